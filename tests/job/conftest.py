@@ -3,7 +3,7 @@ from pathlib import Path
 
 import pytest
 from support.broker import Broker
-from support.cluster import Cluster, copy_of_source, install, pip
+from support.cluster import Cluster, copy_of_source, install, install_release, pip
 
 
 @pytest.hookimpl(tryfirst=True)
@@ -40,3 +40,9 @@ def cluster(_cluster):
     _cluster.wait_until_ready()
     yield _cluster
     _cluster.cancel_jobs()
+
+
+@pytest.fixture(scope="session")
+def released(tmp_path_factory):
+    """The `rept` command of the release that wrote state format 1."""
+    return install_release(tmp_path_factory.mktemp("released"))

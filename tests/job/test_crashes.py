@@ -5,20 +5,12 @@ import signal
 import time
 from pathlib import Path
 
-import numpy as np
 import pytest
 from support import rept
 from support.answers import by_place, counted
 from support.processes import Run, alive, wait_for
+from support.story import HOURS, MESH_HOUR, START, Story
 
-from rept._core.order import joined
-from rept._edges import SECOND
-from rept._formats.writer import json_lines
-from rept._synthetic import traffic
-from rept.job._producer import packed
-from rept.job._rest import request
-
-START, HOURS, MESH_HOUR = 1_767_571_200, 17, 15
 # The options; the m at which the job is stopped, at parallelism 2; the signal that stops it, if
 # `rept stop` does not; and the parallelism that it resumes at.
 MODES = [
@@ -28,58 +20,11 @@ MODES = [
 ]
 
 
-class Story:
-    """One job's topic, filled up to a given hour at a time."""
-
-    def __init__(self, folder, broker, packets, options):
-        self.folder, self.packets, self.options = folder, packets, options
-        self.topic, self.sent = broker.topic(2), 0
-
-    def start(self, stack, *options, **more):
-        # The pauses of the story are no silence, however slow the machine.
-        options = [*self.options, "--checkpoint-interval", "3s", "--idle", "1h", *options]
-        self.run = stack.enter_context(Run(self.folder, self.topic, *options, **more))
-
-    def send_until(self, hour):
-        stop = int(np.searchsorted(self.packets.time, (START + hour * 3600) * SECOND))
-        self.topic.send(*packed(self.packets.take(slice(self.sent, stop)), 2))
-        self.sent, self.hour = stop, hour
-
-    def catch_up(self, **expected):
-        """Records are tallied as they are read. The other gauges follow event time, which lags."""
-        self.run.gauges_show(
-            records=self.sent,
-            closed_windows=int(self.hour),
-            stored_edges=lambda edges: edges > 0,
-            **expected,
-        )
-
-    def checkpoints(self):
-        job = self.run.job
-        return request(job.cluster, f"/jobs/{job.id}/checkpoints")["counts"]
-
-    def await_checkpoint(self):
-        """So that the crash finds an open window in the checkpoint."""
-        self.catch_up()
-        counts = self.checkpoints()
-        begun = counts["completed"] + counts["in_progress"]
-        self.run.until(lambda: self.checkpoints()["completed"] > begun, "a checkpoint")
-
-    def before_crash(self, checkpoint_hour, crash_hour):
-        self.send_until(checkpoint_hour)
-        self.await_checkpoint()
-        self.send_until(crash_hour)
-
-
 @pytest.mark.parametrize(("options", "m", "stop", "parallelism"), MODES)
 def test_each_record_is_published_once_and_unchanged(
     options, m, stop, parallelism, broker, cluster, tmp_path
 ):
-    hours = traffic(START, HOURS, {MESH_HOUR: 28}, seed=3, repeats=2)
-    packets = joined([hour.packets for hour in hours])
-    packets = packets.take(np.argsort(packets.time, kind="stable"))
-    (file := tmp_path / "packets.jsonl").write_bytes(json_lines(packets)[0].tobytes())
-    story, on_cluster = Story(tmp_path, broker, packets, options), ["--cluster", cluster.address]
+    story, on_cluster = Story(tmp_path, broker, options), ["--cluster", cluster.address]
 
     with contextlib.ExitStack() as stack:
         story.start(stack, "--parallelism", 1, "--shards", 2)
@@ -115,9 +60,9 @@ def test_each_record_is_published_once_and_unchanged(
             stack, *on_cluster, "--parallelism", parallelism, "--until-end", rept=cluster.rept
         )
         assert "savepoints/savepoint-" in story.run.said(r"Resuming from \S+")[0]
-        assert f"{len(packets):,} read: {len(packets):,} counted" in story.run.finish().stderr
+        assert f"{story.sent:,} read: {story.sent:,} counted" in story.run.finish().stderr
 
-    windows, nodes = counted(tmp_path, file, *options)
+    windows, nodes = counted(tmp_path, story.file, *options)
     assert len(windows) == HOURS and windows[MESH_HOUR]["alert"]
     assert story.topic.records("global") == windows
     assert by_place(story.topic.records("local")) == nodes

@@ -21,10 +21,10 @@ def truth():
     return json.loads((DATA / "truth.json").read_text())["files"] if DATA.is_dir() else {}
 
 
-def rept(*arguments, status=0, timeout=240, **options):
+def rept(*arguments, status=0, timeout=240, command=REPT, **options):
     """Run the installed command, and check its exit status and that it shows no traceback."""
     done = subprocess.run(
-        [REPT, *map(str, arguments)], capture_output=True, text=True, timeout=timeout, **options
+        [command, *map(str, arguments)], capture_output=True, text=True, timeout=timeout, **options
     )
     assert done.returncode == status, done.stderr
     assert "Traceback" not in done.stderr, done.stderr

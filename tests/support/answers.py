@@ -7,10 +7,10 @@ def by_place(nodes):
     return sorted(nodes, key=lambda record: (record["window_start"] or "", record["node"]))
 
 
-def counted(folder, file, *options):
+def counted(folder, file, *options, **more):
     """The window records and the node records of `rept count`."""
     local = folder / "expected-nodes.jsonl"
-    windows = json_lines(rept("count", file, "--json", "--local", local, *options).stdout)
+    windows = json_lines(rept("count", file, "--json", "--local", local, *options, **more).stdout)
     return windows, by_place(json_lines(local.read_text()))
 
 

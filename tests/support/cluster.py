@@ -15,6 +15,7 @@ from support import ROOT
 from support.processes import Background
 
 COMPOSE = yaml.safe_load((ROOT / "docker-compose.yml").read_text())
+RELEASE = "3f94090102bf2b07d7bd5c6d82bbeb830aa8cb4f"
 
 
 def call(*command, **options):
@@ -47,6 +48,13 @@ def install(venv, requirement):
     place = call(python, "-c", "import rept.job; print(rept.job.__file__)", cwd=venv)
     assert place.startswith(str(venv)), place
     return venv / "bin" / "rept"
+
+
+def install_release(folder):
+    """The released commit, from this repository's history. A shallow clone does not have it."""
+    call("git", "archive", "--output", archive := folder / "source.tar", RELEASE, cwd=ROOT)
+    shutil.unpack_archive(archive, folder / "source")
+    return install(folder / "venv", folder / "source")
 
 
 class Cluster:
