@@ -3,7 +3,7 @@ name: rept
 
 x-flink: &flink
   image: rept-flink:0.1.0
-  build: { context: ., dockerfile: docker/Dockerfile }
+  build: { context: ., dockerfile: deploy/Dockerfile }
   restart: unless-stopped
   volumes: ["state:/state"]
   environment:

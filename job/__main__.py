@@ -1,5 +1,5 @@
 """`python -m rept.job`, which is also how `flink run --pyModule rept.job` starts the command."""
 
-from rept.job.cli import main
+from rept.cli import main
 
 main()

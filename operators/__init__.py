@@ -3,7 +3,7 @@
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from rept.operators._stream_api import TriangleStreams, count_triangles
+    from rept.operators.api import TriangleStreams, count_triangles
 
 __all__ = ["TriangleStreams", "count_triangles"]
 
@@ -12,6 +12,6 @@ def __getattr__(name: str) -> Any:
     # Loaded on demand, so that commands which only need Java do not wait for PyFlink.
     if name not in __all__:
         raise AttributeError(f"module 'rept.operators' has no attribute {name!r}")
-    from rept.operators import _stream_api
+    from rept.operators import api
 
-    return getattr(_stream_api, name)
+    return getattr(api, name)

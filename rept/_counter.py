@@ -6,14 +6,14 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from rept._core.distinct import Distinct
+from rept._core.estimates import NodeEstimates, reduce_nodes, reduce_window
 from rept._core.plans import plan_for
-from rept._core.reduce import NodeEstimates, reduce_nodes, reduce_window
+from rept._core.repeat_filter import Distinct
 from rept._core.shard import Shard
 from rept._core.threads import cores
-from rept._edges import EdgeBatch
-from rept._nodes import keys_of
-from rept._settings import Settings
+from rept._model.edges import EdgeBatch
+from rept._model.nodes import keys_of
+from rept._model.settings import Settings
 
 if TYPE_CHECKING:
     import pyarrow
@@ -42,7 +42,7 @@ class Estimate:
 
     def local(self) -> "pyarrow.Table":
         """A row for each node whose estimate is above zero, with the node record's fields."""
-        from rept._node_files import node_table
+        from rept._output.node_files import node_table
 
         return node_table(self._local, self.exact)
 

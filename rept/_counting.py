@@ -8,16 +8,16 @@ from itertools import chain
 import numpy as np
 
 from rept._core import triangle_free
-from rept._core.distinct import Distinct
+from rept._core.estimates import NodeEstimates, WindowEstimate, reduce_nodes, reduce_window
 from rept._core.order import Waiting, in_common_order, joined
 from rept._core.plans import Plan, plan_for
-from rept._core.reduce import NodeEstimates, WindowEstimate, reduce_nodes, reduce_window
+from rept._core.repeat_filter import Distinct
 from rept._core.shard import Shard
 from rept._core.threads import ahead, cores
-from rept._edges import MAX_TIME, EdgeBatch
-from rept._records import Record, Reporter, leading_nodes
-from rept._settings import Settings
-from rept._windows import Windows
+from rept._model.edges import MAX_TIME, EdgeBatch
+from rept._model.settings import Settings
+from rept._model.windows import Windows
+from rept._output.records import Record, Reporter, leading_nodes
 
 _STEP = 1 << 18
 _NO_NODES = NodeEstimates(

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from rept._edges import SECOND, EdgeBatch, Int64s
+from rept._model.edges import SECOND, EdgeBatch, Int64s
 
 HOUR = 3600
 MESH_DENSITY = 0.8

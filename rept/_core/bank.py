@@ -10,8 +10,8 @@ from numpy.typing import NDArray
 from rept._core.intersect import Arrivals, Colours, Lists, count_semi_triangles, group_by_pivot
 from rept._core.node_index import Int32s
 from rept._core.threads import on_threads
-from rept._edges import Int64s
 from rept._jit import kernel, prefetch
+from rept._model.edges import Int64s
 
 MAX_PROCESSORS = 255
 _THREADED_FROM = 20_000

@@ -6,8 +6,8 @@ They start from node keys, which come from a node's canonical text, so every pro
 import numpy as np
 from numpy.typing import NDArray
 
-from rept._edges import Int64s
 from rept._jit import inline, kernel
+from rept._model.edges import Int64s
 
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
 

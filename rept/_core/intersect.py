@@ -12,8 +12,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rept._core.node_index import Int32s
-from rept._edges import Int64s
 from rept._jit import fetch_add, kernel, prefetch
+from rept._model.edges import Int64s
 
 Colours = NDArray[np.uint8]
 _PIVOTS_PER_CLAIM = 16

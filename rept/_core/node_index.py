@@ -4,8 +4,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rept._core.hashing import mix
-from rept._edges import Int64s
 from rept._jit import kernel, prefetch
+from rept._model.edges import Int64s
 
 Int32s = NDArray[np.int32]
 _AHEAD = 16

@@ -7,8 +7,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from rept._edges import EdgeBatch, Int64s
 from rept._jit import kernel
+from rept._model.edges import EdgeBatch, Int64s
 
 
 def joined(batches: Sequence[EdgeBatch]) -> EdgeBatch:

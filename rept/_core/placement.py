@@ -8,8 +8,8 @@ import numpy as np
 
 from rept._core.hashing import below, fingerprint, mix, salt
 from rept._core.intersect import Colours
-from rept._edges import Int64s
 from rept._jit import inline, kernel
+from rept._model.edges import Int64s
 
 
 @inline

@@ -11,8 +11,8 @@ from rept._core.bank import MAX_PROCESSORS
 from rept._core.hashing import node_parts
 from rept._core.intersect import Colours
 from rept._core.placement import by_group_hash, by_tree
-from rept._edges import Int64s
-from rept._settings import Settings
+from rept._model.edges import Int64s
+from rept._model.settings import Settings
 
 Floats = NDArray[np.float64]
 

@@ -11,8 +11,8 @@ from rept._core.intersect import Lists
 from rept._core.node_index import NodeIndex
 from rept._core.order import joined
 from rept._core.plans import Sums, plan_for
-from rept._edges import EdgeBatch, Int64s, names_for
-from rept._settings import Settings
+from rept._model.edges import EdgeBatch, Int64s, names_for
+from rept._model.settings import Settings
 
 _SMALLEST_BATCH = 1 << 18
 _LARGEST_BATCH = 1 << 22

@@ -6,9 +6,9 @@ Every processor finds nothing in such a window, so its estimate follows from its
 from collections import defaultdict
 from functools import lru_cache
 
+from rept._core.estimates import Summary, WindowEstimate, column_totals, reduce_window
 from rept._core.plans import Plan, Sums
-from rept._core.reduce import Summary, WindowEstimate, column_totals, reduce_window
-from rept._edges import EdgeBatch
+from rept._model.edges import EdgeBatch
 
 MOST_RECORDS = 128
 

@@ -11,9 +11,9 @@ import numpy as np
 from rept._core.hashing import below, salt
 from rept._core.node_index import Int32s
 from rept._core.plans import Floats
-from rept._edges import Int64s
 from rept._evaluate.sample import Sample, find_common, insert, remove
 from rept._jit import inline, lean_kernel
+from rept._model.edges import Int64s
 
 _WEIGHT_PER_TRIANGLE = 9.0
 

@@ -8,7 +8,7 @@ import numpy as np
 from rept._evaluate.graph import Graph
 from rept._evaluate.production import run_rept
 from rept._evaluate.truth import Truth
-from rept._settings import Settings
+from rept._model.settings import Settings
 
 
 @dataclass

@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass
 
-from rept._errors import UsageError
-from rept._settings import Settings
+from rept._model.errors import UsageError
+from rept._model.settings import Settings
 
 OURS = ("rept", "budget")
 PARALLEL = ("mascot", "triest", "gps")

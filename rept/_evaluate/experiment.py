@@ -8,12 +8,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from rept._core.threads import cores
-from rept._errors import ReptError
 from rept._evaluate import theory
 from rept._evaluate.design import PARALLEL, Design
 from rept._evaluate.graph import Graph
 from rept._evaluate.trials import Outcome, budget_for, trial
 from rept._evaluate.truth import Truth, truth_of
+from rept._model.errors import ReptError
 
 
 @dataclass(frozen=True, kw_only=True)

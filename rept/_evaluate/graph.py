@@ -4,10 +4,10 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from rept._core.distinct import Distinct
 from rept._core.node_index import NodeIndex
 from rept._core.order import in_common_order, joined
-from rept._edges import MAX_TIME, EdgeBatch, Int64s
+from rept._core.repeat_filter import Distinct
+from rept._model.edges import MAX_TIME, EdgeBatch, Int64s
 
 
 class Graph:

@@ -3,12 +3,12 @@
 import time
 from typing import NamedTuple
 
+from rept._core.estimates import NodeEstimates, WindowEstimate, reduce_nodes, reduce_window
 from rept._core.node_index import Int32s
 from rept._core.plans import plan_for
-from rept._core.reduce import NodeEstimates, WindowEstimate, reduce_nodes, reduce_window
 from rept._core.shard import Shard
 from rept._evaluate.graph import Graph
-from rept._settings import Settings
+from rept._model.settings import Settings
 
 
 class Run(NamedTuple):

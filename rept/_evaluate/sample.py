@@ -11,8 +11,8 @@ from numpy.typing import NDArray
 
 from rept._core.hashing import mix
 from rept._core.node_index import Int32s
-from rept._edges import Int64s
 from rept._jit import inline
+from rept._model.edges import Int64s
 
 Uint32s = NDArray[np.uint32]
 

@@ -13,7 +13,7 @@ from rept._evaluate.design import OURS, SINGLE
 from rept._evaluate.graph import Graph
 from rept._evaluate.production import run_rept
 from rept._evaluate.sample import empty_sample
-from rept._settings import Settings
+from rept._model.settings import Settings
 
 
 class Outcome(NamedTuple):

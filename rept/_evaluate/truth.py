@@ -7,8 +7,8 @@ import numpy as np
 
 from rept._core.bank import Bank
 from rept._core.threads import cores
-from rept._edges import Int64s
 from rept._evaluate.graph import Graph
+from rept._model.edges import Int64s
 
 TOP_NODES = 100
 

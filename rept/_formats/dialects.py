@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from rept._edges import SECOND
 from rept._formats.options import ReadOptions
+from rept._model.edges import SECOND
 
 
 class TimeField(NamedTuple):

@@ -9,19 +9,22 @@ from contextlib import closing
 from importlib import import_module
 from io import FileIO
 
-from rept._edges import EdgeBatch
-from rept._errors import ReptError, UsageError
 from rept._formats.filters import EdgeFilter
 from rept._formats.options import ReadOptions
 from rept._formats.reading import Input, NoRecords, Part
-from rept._formats.source import Source
-from rept._tally import Tally
-from rept._text import printable
+from rept._formats.streams.source import Source
+from rept._model.edges import EdgeBatch
+from rept._model.errors import ReptError, UsageError
+from rept._model.escaping import printable
+from rept._model.tally import Tally
 
 # The binary formats: each one's module, which has a `read`, and how it starts. The rest is text.
 _BINARY = {
-    "pcap": ("captures", rb"\xa1\xb2(\xc3\xd4|<M|\xcd4)|(\xd4\xc3|M<|4\xcd)\xb2\xa1|\n\r\r\n"),
-    "parquet": ("parquet", rb"PAR1(\x15|$)"),
+    "pcap": (
+        "rept._formats.captures.capture_file",
+        rb"\xa1\xb2(\xc3\xd4|<M|\xcd4)|(\xd4\xc3|M<|4\xcd)\xb2\xa1|\n\r\r\n",
+    ),
+    "parquet": ("rept._formats.tables.parquet", rb"PAR1(\x15|$)"),
 }
 _FOREIGN = {
     b"PK\x03\x04": "a zip archive or a workbook; unpack it, or save the sheet as CSV",
@@ -149,7 +152,7 @@ def _reader(source: Source, format: str) -> Callable[[Input], Iterator[Part]]:
     head = source.head(
         lambda head: len(head) >= 12, lambda head: head[1:].endswith(b"\n") and head[0] != 10
     )
-    module = "text"
+    module = "rept._formats.text_file"
     for name, (reader, start) in _BINARY.items():
         if re.match(start, head):
             if format not in ("auto", name):
@@ -162,7 +165,7 @@ def _reader(source: Source, format: str) -> Callable[[Input], Iterator[Part]]:
             raise ReptError(f"it is {what}")
     if head[257:262] == b"ustar":
         raise ReptError("it is a tar archive; unpack it")
-    read: Callable[[Input], Iterator[Part]] = import_module(f"{__package__}.{module}").read
+    read: Callable[[Input], Iterator[Part]] = import_module(module).read
     return read
 
 

@@ -7,11 +7,11 @@ from collections import Counter
 import numpy as np
 from numpy.typing import NDArray
 
-from rept._edges import EdgeBatch, Int64s
 from rept._formats.options import Network, ReadOptions
 from rept._formats.rows import EDGE, SKIP_REASONS, Rows
-from rept._nodes import IPV4_BASE, ipv6_address
-from rept._tally import Tally
+from rept._model.edges import EdgeBatch, Int64s
+from rept._model.nodes import IPV4_BASE, ipv6_address
+from rept._model.tally import Tally
 
 _NOT_UNICAST = ("0.0.0.0/32", "224.0.0.0/4", "255.255.255.255/32", "::/128", "ff00::/8")
 _MAPPED = ipaddress.IPv6Network("::ffff:0:0/96")

@@ -6,17 +6,17 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from rept._edges import MAX_TIME, EdgeBatch, Int64s
-from rept._errors import UsageError
 from rept._formats.filters import EdgeFilter
-from rept._formats.json_records import PADDING, JsonRecords, utf8_text
+from rept._formats.json.json_records import PADDING, JsonRecords, utf8_text
 from rept._formats.limits import LINE_BYTES
-from rept._formats.lines import Lines
-from rept._formats.lone_rows import LoneRows
 from rept._formats.options import ReadOptions
 from rept._formats.rows import EDGE, NO_RECORD, NO_TIME, UNREAD, Bytes, Edge
+from rept._formats.streams.lines import Lines
+from rept._formats.tables.lone_rows import LoneRows
 from rept._formats.times import TimeReader
-from rept._tally import Tally
+from rept._model.edges import MAX_TIME, EdgeBatch, Int64s
+from rept._model.errors import UsageError
+from rept._model.tally import Tally
 
 _FILES_ONLY = ("pcap", "parquet", "mtx", "cicflowmeter")
 _RECORD_BYTES = 4096

@@ -5,7 +5,7 @@ import re
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta, timezone, tzinfo
 
-from rept._errors import UsageError
+from rept._model.errors import UsageError
 
 FORMATS: tuple[str, ...] = (
     "auto",

@@ -3,10 +3,10 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from rept._errors import ReptError
 from rept._formats.options import ReadOptions
 from rept._formats.rows import Rows
-from rept._formats.source import Source
+from rept._formats.streams.source import Source
+from rept._model.errors import ReptError
 
 
 @dataclass(frozen=True)

@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from rept._edges import Int64s
 from rept._formats.limits import NAME_BYTES
-from rept._nodes import node_key
+from rept._model.edges import Int64s
+from rept._model.nodes import node_key
 
 Bytes = NDArray[np.uint8]
 

@@ -7,9 +7,9 @@ from decimal import ROUND_FLOOR, Context, Decimal
 
 import numpy as np
 
-from rept._edges import MAX_TIME, SECOND, Int64s
 from rept._formats.options import ReadOptions
 from rept._formats.rows import NO_TIME, BadRecord, shown
+from rept._model.edges import MAX_TIME, SECOND, Int64s
 
 AMBIGUOUS = "ambiguous date"
 

@@ -4,11 +4,11 @@ import json
 
 import numpy as np
 
-from rept._edges import SECOND, EdgeBatch, Int64s
 from rept._formats.rows import Bytes
-from rept._formats.scan_values import DOT, MINUS, NEWLINE, ZERO
+from rept._formats.scanners.scan_values import DOT, MINUS, NEWLINE, ZERO
 from rept._jit import lean_kernel, step
-from rept._nodes import IPV4_BASE
+from rept._model.edges import SECOND, EdgeBatch, Int64s
+from rept._model.nodes import IPV4_BASE
 
 # The pieces of text that every line needs come first; the names follow.
 _FIXED = (b'{"src": "', b'", "dst": "', b'", "ts": ', b'"}', b"}", b"000")

@@ -81,4 +81,6 @@ def _hash(script: str) -> str:
 
 
 def _own(name: str) -> str:
-    return importlib.resources.files("rept._page").joinpath(name).read_text(encoding="utf-8")
+    return (
+        importlib.resources.files("rept._page").joinpath("static", name).read_text(encoding="utf-8")
+    )

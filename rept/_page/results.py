@@ -11,7 +11,7 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
-from rept._errors import ReptError
+from rept._model.errors import ReptError
 from rept._page.rows import BadRecord, NodeRow, WindowRow, length_of, row_of
 
 POINT_SIZE = 4

@@ -4,7 +4,7 @@ import math
 from datetime import UTC, datetime
 from typing import Any, NamedTuple
 
-from rept._schema import SCHEMA
+from rept._model.schema import SCHEMA
 
 
 class BadRecord(ValueError):

@@ -9,7 +9,7 @@ from socketserver import TCPServer
 from typing import Any, Self
 from urllib.parse import parse_qsl
 
-from rept._errors import ReptError
+from rept._model.errors import ReptError
 from rept._page.feed import MOST_NODE_RECORDS, MOST_WINDOWS, Feed
 from rept._page.render import render_live
 from rept._page.rows import BadRecord, node_row, window_row

@@ -8,7 +8,7 @@ import hashlib
 import importlib.metadata
 from pathlib import Path
 
-from rept._errors import ReptError
+from rept._model.errors import ReptError
 
 # Of dist/uPlot.iife.min.js and dist/uPlot.min.css in `npm pack uplot@1.6.31`.
 _SHA256 = {

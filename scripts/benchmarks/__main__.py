@@ -7,7 +7,7 @@ import click
 
 from benchmarks import in_process, on_flink
 from benchmarks.measure import Bench
-from rept.job._processes import interruptible
+from rept.job.system.processes import interruptible
 
 GROUPS = {
     "kafka": on_flink.kafka,

@@ -5,10 +5,10 @@ import sys
 import time
 from typing import Any
 
-from rept.job._flink import Placement, started
-from rept.job._kafka import Kafka
-from rept.job._processes import interruptible
-from rept.job._topic_job import SOURCE_PROPERTIES
+from rept.job.flink.environment import Placement, started
+from rept.job.kafka.clients import Kafka
+from rept.job.system.processes import interruptible
+from rept.job.topic_job import SOURCE_PROPERTIES
 
 # Large bundles, as PyFlink's documentation advises for throughput.
 _BUNDLES = {"python.fn-execution.bundle.size": "100000", "python.fn-execution.bundle.time": "1000"}
@@ -23,11 +23,13 @@ GROUP BY c.window_start, c.window_end
 
 
 def discard(env: Any, brokers: str, topic: str) -> None:
-    from pyflink.java_gateway import get_gateway
+    from pyflink.datastream.functions import SinkFunction
 
-    jvm, properties = get_gateway().jvm, Kafka(brokers).connector_properties(SOURCE_PROPERTIES)
-    records = jvm.rept.Topics.read(env._j_stream_execution_environment, topic, properties)
-    records.sinkTo(jvm.org.apache.flink.streaming.api.functions.sink.v2.DiscardingSink())
+    from rept.operators.jvm.handles import read_topic
+
+    records = read_topic(env, topic, Kafka(brokers).connector_properties(SOURCE_PROPERTIES))
+    discarding = "org.apache.flink.streaming.api.functions.sink.legacy.DiscardingSink"
+    records.add_sink(SinkFunction(discarding))
     _run_until_stopped(env)
 
 

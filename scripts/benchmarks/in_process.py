@@ -12,12 +12,12 @@ import numpy as np
 from benchmarks import inputs
 from benchmarks.measure import REPT, Bench, Outcome, agree, lone_row, row, seconds, timed
 from rept._core.shard import Shard
-from rept._edges import EdgeBatch
 from rept._formats.files import read_files
 from rept._formats.options import ReadOptions
-from rept._nodes import IPV4_BASE
-from rept._settings import Settings
-from rept._tally import Tally
+from rept._model.edges import EdgeBatch
+from rept._model.nodes import IPV4_BASE
+from rept._model.settings import Settings
+from rept._model.tally import Tally
 
 
 def count(file: Path, *options: object, memory: bool = False) -> Outcome:

@@ -8,8 +8,8 @@ import pyarrow
 import pyarrow.csv
 
 from benchmarks.measure import Bench
-from rept._edges import SECOND, EdgeBatch, Int64s
-from rept._nodes import IPV4_BASE
+from rept._model.edges import SECOND, EdgeBatch, Int64s
+from rept._model.nodes import IPV4_BASE
 
 START = 1_767_225_600
 Columns = tuple[Int64s, ...]

@@ -19,17 +19,17 @@ from benchmarks import inputs
 from benchmarks.in_process import count
 from benchmarks.measure import REPT, Bench, Outcome, agree, lone_row, row, seconds, timed
 from rept._core.threads import cores
-from rept._edges import SECOND, EdgeBatch
 from rept._formats.writer import json_lines
-from rept.job._broker import kafka_jars, local_broker
-from rept.job._kafka import Kafka
-from rept.job._processes import LOOPBACK, free_port
-from rept.job._producer import Sender
-from rept.job._rest import UnreachableError, request
-from rept.job._results import ResultReader
-from rept.job._topics import EDGE_PARTITIONS, Tails, create_missing, result_topics
-from rept.operators._jars import compile_java
-from rept.operators._maven import java
+from rept._model.edges import SECOND, EdgeBatch
+from rept.job.flink.rest import UnreachableError, request
+from rept.job.kafka.clients import Kafka
+from rept.job.kafka.local_broker import kafka_jars, local_broker
+from rept.job.kafka.producer import Sender
+from rept.job.kafka.result_reader import ResultReader
+from rept.job.kafka.topics import EDGE_PARTITIONS, Tails, create_missing, result_topics
+from rept.job.system.processes import LOOPBACK, free_port
+from rept.operators.jvm.jars import compile_java
+from rept.operators.jvm.maven import java
 
 T = TypeVar("T")
 PEER = [sys.executable, "-m", "benchmarks.flink_peers"]

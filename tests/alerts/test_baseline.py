@@ -8,8 +8,8 @@ import sys
 import numpy as np
 import pytest
 
-from rept._alerts import CANDIDATES, MOST_NAMED, WARM_UP, Baseline
-from rept._errors import ReptError
+from rept._alerts.baseline import CANDIDATES, MOST_NAMED, WARM_UP, Baseline
+from rept._model.errors import ReptError
 
 HOUR, DAY = 3600, 86400
 SERVERS = {"server-a": 900.0, "server-b": 600.0, "server-c": 300.0}
@@ -188,7 +188,7 @@ def test_the_sensitivity_may_change_at_a_restart():
 
 def test_the_history_is_the_same_in_every_process():
     program = (
-        "import numpy, rept._alerts as alerts\n"
+        "import numpy, rept._alerts.baseline as alerts\n"
         "baseline = alerts.Baseline(3600, 1)\n"
         "for at in range(5):\n"
         "    nodes = [f'{at}-{index}' for index in range(alerts.CANDIDATES)]\n"

@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 from support import DATA, json_lines, needs_data, rept
 
-from rept._alerts import WARM_UP
+from rept._alerts.baseline import WARM_UP
 from rept._counting import count_batches
-from rept._edges import SECOND
-from rept._nodes import names_of
-from rept._settings import Settings
+from rept._model.edges import SECOND
+from rept._model.nodes import names_of
+from rept._model.settings import Settings
 from rept._synthetic import HOUR, demo_traffic, random_meshes, traffic
 
 NEW_YEAR_2026 = 1_767_225_600

@@ -9,11 +9,11 @@ from hypothesis import settings
 from hypothesis import strategies as st
 from support import DATA
 
+from rept._core.estimates import reduce_nodes, reduce_window
 from rept._core.plans import plan_for
-from rept._core.reduce import reduce_nodes, reduce_window
 from rept._core.shard import Shard
-from rept._edges import EdgeBatch
 from rept._evaluate.graph import graph_of
+from rept._model.edges import EdgeBatch
 
 seeds = st.integers(-(2**63), 2**63 - 1)
 batch_sizes = st.sampled_from([1, 2, 3, 7, 20, 1000])

@@ -22,7 +22,7 @@ from hypothesis import strategies as st
 
 from rept._core.shard import Shard
 from rept._evaluate.production import run_rept
-from rept._settings import Settings
+from rept._model.settings import Settings
 
 STREAM = synthetic(100, 3000)
 

@@ -11,7 +11,7 @@ from rept._core.intervals import interval
 from rept._evaluate.coverage import Coverage
 from rept._evaluate.theory import budget_variance, rept_variance
 from rept._evaluate.truth import truth_of
-from rept._settings import Settings
+from rept._model.settings import Settings
 
 MODES = {
     "c below m": lambda edges: Settings(m=10, c=4),

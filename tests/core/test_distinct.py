@@ -6,10 +6,10 @@ from core.streams import batch_sizes, repeatable
 from hypothesis import given
 from hypothesis import strategies as st
 
-from rept._core.distinct import Distinct
 from rept._core.node_index import NodeIndex
 from rept._core.order import in_common_order
-from rept._edges import MAX_TIME, EdgeBatch
+from rept._core.repeat_filter import Distinct
+from rept._model.edges import MAX_TIME, EdgeBatch
 
 
 def sightings(seed, nodes, rows):

@@ -22,7 +22,7 @@ from hypothesis import strategies as st
 from support import needs_data
 
 from rept import TriangleCounter
-from rept._settings import Settings
+from rept._model.settings import Settings
 
 EXACT_WAYS = [{"method": "exact", "c": c} for c in (1, 3, 8)] + [{"m": 1, "c": 3}, {}]
 

@@ -6,10 +6,10 @@ import tracemalloc
 import numpy as np
 import pytest
 
-from rept._core.distinct import Distinct
+from rept._core.repeat_filter import Distinct
 from rept._core.shard import Shard
-from rept._edges import EdgeBatch
-from rept._settings import Settings
+from rept._model.edges import EdgeBatch
+from rept._model.settings import Settings
 
 BATCH = 250_000
 SIZES = (1_000_000, 10_000_000)

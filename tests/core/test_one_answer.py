@@ -7,7 +7,7 @@ import pytest
 from core.streams import answer, count, feed, shards_for, synthetic
 
 from rept._core import bank
-from rept._settings import Settings
+from rept._model.settings import Settings
 
 STREAM = synthetic(300, 9000)
 MODES = {

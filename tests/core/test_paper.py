@@ -19,8 +19,8 @@ from core.streams import (
 from hypothesis import given
 from hypothesis import strategies as st
 
-from rept._core.reduce import column_totals
-from rept._settings import Settings
+from rept._core.estimates import column_totals
+from rept._model.settings import Settings
 
 
 def above_zero(keys, values):

@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
-from rept._errors import UsageError
-from rept._settings import Settings, format_duration, parse_duration, parse_window
+from rept._model.errors import UsageError
+from rept._model.settings import Settings, format_duration, parse_duration, parse_window
 
 
 def test_the_budget_is_the_default_only_where_it_applies():

@@ -8,10 +8,10 @@ import pytest
 from core import paper
 from core.streams import assert_unbiased, batch, synthetic
 
+from rept._core.estimates import column_totals, estimate_total
 from rept._core.plans import plan_for
-from rept._core.reduce import column_totals, estimate_total
 from rept._core.shard import Shard
-from rept._settings import Settings
+from rept._model.settings import Settings
 
 SEEDS = 3000
 STREAM = synthetic(100, 1500)

@@ -5,8 +5,8 @@ import pytest
 
 from rept._core import triangle_free
 from rept._counting import count_batches
-from rept._edges import SECOND, EdgeBatch
-from rept._settings import Settings
+from rept._model.edges import SECOND, EdgeBatch
+from rept._model.settings import Settings
 
 MODES = [
     {},

@@ -8,8 +8,8 @@ from core import paper
 from core.streams import synthetic
 from support import json_lines, rept
 
-from rept._errors import ReptError
-from rept.job.cli._evaluate import _prepare_plots
+from rept._model.errors import ReptError
+from rept.cli.commands.evaluate import _prepare_plots
 
 STREAM = synthetic(100, 1500)
 EXACT = paper.count_exactly(STREAM)

@@ -16,7 +16,7 @@ from rept._evaluate.design import METHODS, Design
 from rept._evaluate.experiment import Experiment
 from rept._evaluate.theory import budget_variance, rept_variance
 from rept._evaluate.truth import truth_of
-from rept._settings import Settings
+from rept._model.settings import Settings
 
 STREAM = synthetic(300, 5000)
 

@@ -21,11 +21,13 @@ from formats.helpers import MANY, decode, edges_of, read_paths
 from formats.test_flows import TABLES
 from formats.test_parquet import parquet
 
-from rept._errors import ReptError
-from rept._formats import json_records, scan_json, source
+from rept._formats.json import json_records
 from rept._formats.messages import MessageDecoder
 from rept._formats.options import ReadOptions
-from rept._formats.table_rows import TableRows
+from rept._formats.scanners import scan_json
+from rept._formats.streams import source
+from rept._formats.tables.table_rows import TableRows
+from rept._model.errors import ReptError
 
 TOKENS = [
     *(bytes([byte]) for byte in b'\0\t\n\r "#%+,-./0123456789:;E[\\]e{|}TZ\x80\xff'),

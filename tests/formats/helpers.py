@@ -7,8 +7,8 @@ import numpy as np
 from rept._formats.files import read_files
 from rept._formats.messages import MessageDecoder
 from rept._formats.options import ReadOptions
-from rept._nodes import names_of
-from rept._tally import Tally
+from rept._model.nodes import names_of
+from rept._model.tally import Tally
 
 NEW_YEAR = 1_767_225_600
 """2026-01-01T00:00:00Z."""

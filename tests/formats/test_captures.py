@@ -22,7 +22,7 @@ from formats.packets import (
     section,
 )
 
-from rept._errors import ReptError, UsageError
+from rept._model.errors import ReptError, UsageError
 
 A, B, C = "10.0.0.1", "10.0.0.2", "10.0.0.3"
 FRAME = ethernet(ip(A, B))

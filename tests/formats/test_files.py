@@ -13,8 +13,8 @@ from formats import packets
 from formats.helpers import NEW_YEAR, Result, edges_of, read_paths
 from support import ROOT, json_lines, rept
 
-from rept._errors import ReptError
 from rept._formats.limits import LINE_BYTES
+from rept._model.errors import ReptError
 
 A, B, C = "10.0.0.1", "10.0.0.2", "10.0.0.3"
 FRAME = packets.ethernet(packets.ip(A, B))

@@ -5,7 +5,7 @@ import json
 import pytest
 from formats.helpers import MANY, NEW_YEAR, SECOND, decode, edges_of
 
-from rept._errors import ReptError
+from rept._model.errors import ReptError
 
 A, B = "10.0.0.1", "2001:db8::2"
 START = NEW_YEAR * SECOND

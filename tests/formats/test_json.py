@@ -3,7 +3,7 @@ import json
 import pytest
 from formats.helpers import MANY, SECOND
 
-from rept._errors import ReptError, UsageError
+from rept._model.errors import ReptError, UsageError
 
 GOOD = '{"src": 1, "dst": 2, "ts": 5}\n'
 

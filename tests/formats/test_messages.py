@@ -7,13 +7,13 @@ from formats.helpers import MANY, NEW_YEAR, SECOND, decode, edges_of
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from rept._edges import MAX_TIME, EdgeBatch
-from rept._errors import UsageError
 from rept._formats.limits import JSON_DEPTH, LINE_BYTES
 from rept._formats.messages import MessageDecoder
 from rept._formats.options import ReadOptions
 from rept._formats.writer import json_lines
-from rept._nodes import keys_of
+from rept._model.edges import MAX_TIME, EdgeBatch
+from rept._model.errors import UsageError
+from rept._model.nodes import keys_of
 
 GOOD = '{"src": "10.0.0.1", "dst": "10.0.0.2", "ts": 1767225600.25}'
 EDGE = ("10.0.0.1", "10.0.0.2", NEW_YEAR * SECOND + 250_000)

@@ -1,7 +1,7 @@
 import pytest
 from formats.helpers import MANY
 
-from rept._nodes import node_key
+from rept._model.nodes import node_key
 
 SPELLINGS = {
     "10.1.0.7": ["010.001.000.007", "::ffff:10.1.0.7", "::FFFF:a01:7", "0:0:0:0:0:ffff:0a01:0007"],

@@ -6,7 +6,7 @@ import pyarrow.parquet as pq
 import pytest
 from formats.helpers import NEW_YEAR, SECOND
 
-from rept._errors import ReptError
+from rept._model.errors import ReptError
 
 START = NEW_YEAR * SECOND
 

@@ -5,9 +5,9 @@ from formats.helpers import read_paths
 from support import DATA, needs_data, truth
 
 from rept._counting import count_batches
-from rept._errors import ReptError
-from rept._records import iso_time
-from rept._settings import Settings
+from rept._model.errors import ReptError
+from rept._model.settings import Settings
+from rept._output.records import iso_time
 
 pytestmark = needs_data
 

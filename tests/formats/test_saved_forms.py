@@ -11,7 +11,7 @@ import pytest
 import zstandard
 from formats.helpers import MANY, NEW_YEAR, SECOND
 
-from rept._errors import ReptError
+from rept._model.errors import ReptError
 
 NAMES = ["10.0.0.1", "Zoë Müller", "NA", "null", "2001:db8::7", "9007199254740993", "café"]
 HEADER = ["src", "dst", "ts", "bytes"]

@@ -1,8 +1,8 @@
 import pytest
 from formats.helpers import MANY, NEW_YEAR, SECOND
 
-from rept._errors import ReptError, UsageError
-from rept._formats.compression import PIECE_BYTES
+from rept._formats.streams.compression import PIECE_BYTES
+from rept._model.errors import ReptError, UsageError
 
 START = NEW_YEAR * SECOND
 

@@ -5,8 +5,8 @@ from random import Random
 import pytest
 from formats.helpers import MANY, NEW_YEAR, SECOND, decode
 
-from rept._errors import UsageError
 from rept._formats.options import ReadOptions
+from rept._model.errors import UsageError
 
 START = NEW_YEAR * SECOND
 HOUR = 3600 * SECOND

@@ -13,7 +13,7 @@ from support.broker import encoded
 from support.cluster import call, copy_of_source, install
 from support.processes import Background, Run
 
-from rept.job._rest import request
+from rept.job.flink.rest import request
 
 COLLEGE = "graphs/temporal/CollegeMsg.txt.gz"
 # The c at parallelism 1, 2 and 3.
@@ -107,8 +107,8 @@ def test_a_plain_producers_topic_gives_the_clean_files_estimates(cs, college, cl
 
 
 def test_flink_run_submits_it_and_the_shards_spread_evenly(broker, cluster, tmp_path):
-    from rept.job._rest import Job
-    from rept.operators._jars import flink_home
+    from rept.job.flink.rest import Job
+    from rept.operators.jvm.jars import flink_home
 
     topic, state, python = broker.topic(1), tmp_path / "state", cluster.rept.with_name("python")
     options = [*topic.options, "--out-prefix", topic.name, "--state-dir", state]

@@ -8,7 +8,7 @@ from support import REPT, json_lines
 from support.answers import counted
 from support.processes import Background, alive, wait_for
 
-from rept.job._processes import free_port
+from rept.job.system.processes import free_port
 
 
 def test_it_alerts_on_the_mesh_listens_on_loopback_and_leaves_nothing(tmp_path):

@@ -10,12 +10,12 @@ from support.broker import STORE_PASSWORD
 from support.cluster import call
 from support.processes import Run, wait_for
 
-from rept._errors import ReptError
-from rept.job._kafka import Kafka
-from rept.job._processes import free_port
-from rept.job._properties import read_properties
-from rept.job._rest import cause_of
-from rept.job._tls import Tls
+from rept._model.errors import ReptError
+from rept.job.flink.rest import cause_of
+from rept.job.kafka.clients import Kafka
+from rept.job.kafka.properties import read_properties
+from rept.job.kafka.tls import Tls
+from rept.job.system.processes import free_port
 
 
 def error_of(*arguments, status=1, **options):
@@ -140,8 +140,8 @@ def test_count_needs_no_java_and_run_says_how_to_get_it(tmp_path):
 
 def test_help_imports_neither_flink_nor_numba():
     program = (
-        "import sys; from rept.job.cli import commands; "
-        "[commands.main([c, '--help'], standalone_mode=False) for c in commands.commands]; "
+        "import sys; from rept.cli import program; "
+        "[program.main([c, '--help'], standalone_mode=False) for c in program.commands]; "
         "print({'numba', 'numpy', 'pyflink', 'kafka'} & set(sys.modules))"
     )
     assert call(sys.executable, "-c", program).endswith("set()\n")

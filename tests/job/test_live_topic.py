@@ -11,8 +11,8 @@ from support import REPT, json_lines, rept
 from support.broker import PASSWORD, STORE_PASSWORD, encoded
 from support.processes import Background, Run, wait_for
 
-from rept.job._processes import free_port
-from rept.job._rest import request
+from rept.job.flink.rest import request
+from rept.job.system.processes import free_port
 
 START = 1_700_000_000 // 3600 * 3600
 HOUR, DAY = 3600, 86_400

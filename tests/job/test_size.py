@@ -7,9 +7,9 @@ import pytest
 from support import ROOT
 from support.processes import Background, Run
 
-from rept._edges import SECOND, EdgeBatch
-from rept._stream.distinct import AHEAD_BYTES
-from rept.job._producer import packed
+from rept._model.edges import SECOND, EdgeBatch
+from rept.job.kafka.producer import packed
+from rept.operators.distinct import AHEAD_BYTES
 
 START = 1_700_000_000 // 3600 * 3600
 

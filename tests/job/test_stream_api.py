@@ -6,7 +6,7 @@ from support import json_lines
 from support.answers import by_place, counted
 from support.processes import Background
 
-from rept.operators._jars import own_jar
+from rept.operators.jvm.jars import own_jar
 
 PROGRAM = """
 import sys

@@ -7,7 +7,7 @@ import sys
 
 import pytest
 
-from rept._errors import ReptError
+from rept._model.errors import ReptError
 from rept._page.render import render_live
 
 

@@ -9,7 +9,7 @@ from urllib.parse import urlsplit
 import pytest
 from playwright.sync_api import expect
 
-from rept._errors import ReptError
+from rept._model.errors import ReptError
 from rept._page.server import LivePage
 
 SCRIPT = "<script>alert(1)</script>"

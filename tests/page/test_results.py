@@ -6,7 +6,7 @@ import json
 import pytest
 from support import rept
 
-from rept._errors import ReptError
+from rept._model.errors import ReptError
 from rept._page.results import read_results
 
 

@@ -4,7 +4,7 @@ import pytest
 from playwright.sync_api import expect
 from support import rept
 
-from rept._alerts import WARM_UP
+from rept._alerts.baseline import WARM_UP
 from rept._page import render as rendering
 from rept._page.results import read_results
 

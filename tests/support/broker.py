@@ -9,8 +9,8 @@ from pathlib import Path
 
 from kafka import KafkaAdminClient, KafkaConsumer, KafkaProducer, TopicPartition
 
-from rept.job._processes import is_free
-from rept.operators._maven import java
+from rept.job.system.processes import is_free
+from rept.operators.jvm.maven import java
 from support import REPT
 from support.processes import Background, wait_for
 

@@ -8,9 +8,9 @@ import sysconfig
 
 import yaml
 
-from rept.job._processes import free_port
-from rept.job._rest import UnreachableError, request
-from rept.operators._jars import flink_home, flink_jars, own_jar
+from rept.job.flink.rest import UnreachableError, request
+from rept.job.system.processes import free_port
+from rept.operators.jvm.jars import flink_home, flink_jars, own_jar
 from support import ROOT
 from support.processes import Background
 
@@ -25,7 +25,7 @@ def call(*command, **options):
 
 
 def copy_of_source(folder):
-    for name in ("rept", "job", "operators"):
+    for name in ("rept", "cli", "job", "operators"):
         shutil.copytree(ROOT / name, folder / name, ignore=shutil.ignore_patterns("__pycache__"))
     for name in ("pyproject.toml", "README.md"):
         shutil.copy(ROOT / name, folder)
@@ -86,7 +86,7 @@ class Cluster:
         self.taskmanagers = [self._start("taskmanager") for _ in range(self.size)]
 
     def _start(self, role, *, lib=True):
-        """With `lib`, Flink's Python jar is in lib/, as in docker/Dockerfile."""
+        """With `lib`, Flink's Python jar is in lib/, as in deploy/Dockerfile."""
         env = {**self.env, "FLINK_LIB_DIR": str(self.folder / "lib")} if lib else self.env
         script = flink_home() / "bin" / f"{role}.sh"
         folder = self.folder / f"{role}-{len(self.started)}"

@@ -10,7 +10,7 @@ import time
 
 import psutil
 
-from rept.job._rest import Job, UnreachableError
+from rept.job.flink.rest import Job, UnreachableError
 from support import REPT
 
 # Jobs in tests are over before Java's optimising compiler would pay for itself.

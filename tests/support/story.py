@@ -3,11 +3,11 @@
 import numpy as np
 
 from rept._core.order import joined
-from rept._edges import SECOND
 from rept._formats.writer import json_lines
+from rept._model.edges import SECOND
 from rept._synthetic import traffic
-from rept.job._producer import packed
-from rept.job._rest import request
+from rept.job.flink.rest import request
+from rept.job.kafka.producer import packed
 from support.processes import Run
 
 START, HOURS, MESH_HOUR = 1_767_571_200, 17, 15

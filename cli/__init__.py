@@ -1,0 +1,77 @@
+"""The `rept` command. Each subcommand imports its heavy parts only when it runs."""
+
+import gc
+import os
+import sys
+
+import click
+
+from rept import __version__
+from rept._model.errors import ReptError, UsageError
+from rept.cli.commands.broker import broker
+from rept.cli.commands.count import count
+from rept.cli.commands.demo import demo
+from rept.cli.commands.evaluate import evaluate
+from rept.cli.commands.produce import produce
+from rept.cli.commands.report import report
+from rept.cli.commands.run import run
+from rept.cli.commands.stop import stop
+from rept.cli.commands.watch import watch
+from rept.cli.terminal import note
+
+_INTERRUPTED = 130
+
+
+@click.group(
+    commands=[broker, count, demo, evaluate, produce, report, run, stop, watch],
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+)
+@click.version_option(__version__, prog_name="rept")
+def program() -> None:
+    """Count triangles per time window, in all and per host, in packet and flow streams.
+
+    \b
+    Start with one of:
+      rept demo                          synthetic traffic through Kafka and Flink
+      rept count capture.pcap            a file, in this process
+      rept run --brokers localhost:9092  the topic `edges`, continuously
+    """
+
+
+def main() -> None:
+    # NumPy's BLAS would start a spinning thread per core, and nothing here uses it.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Imports make most of the objects that there will ever be, and none of them is garbage.
+    gc.set_threshold(100_000, 20, 100)
+    status = _exit_status()
+    gc.freeze()  # spares the interpreter a last look at all of them
+    sys.exit(status)
+
+
+def _exit_status() -> int:
+    try:
+        status = program.main(prog_name="rept", standalone_mode=False)
+        sys.stdout.flush()
+    except click.exceptions.NoArgsIsHelpError as error:
+        error.show()
+        return 2
+    except click.UsageError as error:
+        command = error.ctx.command_path if error.ctx else "rept"
+        note(f"error: {error.format_message()} (see {command} --help)")
+        return 2
+    except ReptError as error:
+        note(f"error: {error}")
+        return 2 if isinstance(error, UsageError) else 1
+    except (KeyboardInterrupt, click.Abort):
+        return _INTERRUPTED
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 1
+    except MemoryError:
+        note("error: out of memory; a lower --budget or a shorter --window needs less")
+        return 1
+    except OSError as error:
+        place = f"{error.filename}: " if error.filename else ""
+        note(f"error: {place}{error.strerror or error}")
+        return 1
+    return status if isinstance(status, int) else 0

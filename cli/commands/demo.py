@@ -1,0 +1,138 @@
+"""`rept demo`: broker, job, traffic and estimates in one command."""
+
+import contextlib
+import sys
+import time
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from rept._formats.options import ReadOptions
+from rept._model.errors import ReptError
+from rept._model.settings import Settings
+from rept._model.tally import Tally
+from rept.cli.display import Display
+from rept.cli.input import read
+from rept.cli.options import counting_options, json_option, option, reading_options
+from rept.cli.terminal import announce_compiling, note
+from rept.operators.layout import Layout
+
+if TYPE_CHECKING:
+    from rept._model.edges import EdgeBatch
+
+_TOPIC, _PREFIX = "edges", "rept"
+
+
+@click.command(short_help="See it all work: Kafka, Flink, traffic and estimates.")
+@click.argument("files", metavar="[FILE...]", nargs=-1)
+@option("--seconds", type=click.FloatRange(1, 86_400), default=30, help="The replay's length.")
+@option(
+    "--keep/--no-keep",
+    default=None,
+    help="Keep the page and dashboard up until Ctrl-C.  [default: on a terminal]",
+)
+@option("--traffic-to", metavar="HOST:PORT", help="Start nothing; send the traffic to this Kafka.")
+@counting_options
+@json_option
+@reading_options
+def demo(
+    files: tuple[str, ...],
+    seconds: float,
+    keep: bool | None,
+    traffic_to: str | None,
+    settings: Settings,
+    as_json: bool,
+    reading: ReadOptions,
+) -> None:
+    """Start Kafka and the Flink job, replay traffic through them, and print each window.
+
+    The traffic is your files, or else a synthetic day in an office network, with a peer-to-peer
+    mesh planted in one hour. Nothing is left behind.
+    """
+    import tempfile
+
+    from rept._core.threads import cores
+    from rept.cli.follow import follow
+    from rept.job.flink.environment import Placement, check
+    from rept.job.kafka.clients import Kafka
+    from rept.job.kafka.local_broker import local_broker
+    from rept.job.kafka.replay import Replay
+    from rept.job.kafka.topics import EDGE_PARTITIONS, create_missing, result_topics
+    from rept.job.system.processes import LOOPBACK, free_port, interruptible
+    from rept.job.topic_job import TopicJob
+
+    placement = Placement(parallelism=1 if cores() <= 2 else 2)
+    if not traffic_to:
+        check(placement)
+    with interruptible(), contextlib.ExitStack() as stack:
+        batches = _from_files(files, reading) if files else _synthetic()
+        if batches[0].time is None:
+            settings = replace(settings, window_seconds=None)
+        replay = Replay(batches, seconds, EDGE_PARTITIONS)
+        if traffic_to:
+            create_missing(kafka := Kafka(traffic_to), {_TOPIC: EDGE_PARTITIONS})
+            replay.send(kafka, _TOPIC)
+            note(f"Sent {replay.records:,} records to {_TOPIC}.")
+            return
+
+        note("Starting Kafka.")
+        folder = Path(stack.enter_context(tempfile.TemporaryDirectory("", "rept-")))
+        stack.enter_context(local_broker(folder, port := free_port(9092), grace_seconds=0))
+        kafka = Kafka(f"{LOOPBACK}:{port}")
+        create_missing(kafka, {_TOPIC: EDGE_PARTITIONS, **result_topics(_PREFIX)})
+        stack.callback(replay.close)
+        note(f"Kafka is at {kafka.brokers}. Starting Flink.")
+        display = stack.enter_context(Display(as_json=as_json, port=free_port(8080)))
+
+        def start_traffic(supervisor: Any) -> None:
+            if supervisor.gauges and not replay.started:
+                note(f"Streaming {replay.records:,} records in {seconds:g} s.")
+                replay.start(kafka, _TOPIC)
+            replay.check()
+
+        def linger(supervisor: Any, wait: Any) -> None:
+            while display.printer.windows < supervisor.gauges["closed_windows"]:
+                wait(0.2)
+            assert display.page is not None
+            note(f"The traffic has ended. See {display.page.url}; Ctrl-C stops everything.")
+            while True:
+                time.sleep(3600)
+
+        plan = TopicJob(
+            kafka=kafka,
+            layout=Layout(
+                settings=settings, shards=placement.parallelism, topic=_TOPIC, until=replay.tails
+            ),
+            reading=ReadOptions(),
+            placement=placement,
+            out_prefix=_PREFIX,
+            checkpoint_seconds=5,
+        )
+        keep = sys.stdin.isatty() and sys.stdout.isatty() if keep is None else keep
+        follow(plan, None, display, meanwhile=start_traffic, linger=linger if keep else None)
+
+
+def _from_files(files: tuple[str, ...], reading: ReadOptions) -> list["EdgeBatch"]:
+    tally = Tally()
+    if not (batches := list(read(files, reading, tally))):
+        raise ReptError("the files hold no edges")
+    note(str(tally))
+    return batches
+
+
+def _synthetic() -> list["EdgeBatch"]:
+    from rept._output.records import iso_time
+    from rept._synthetic import HOUR, demo_traffic
+
+    announce_compiling()
+    traffic = demo_traffic(int(time.time()))
+    times = traffic.hours[traffic.mesh_hour].time
+    assert times is not None
+    start = iso_time(int(times.min()) // 1_000_000 // HOUR * HOUR)
+    note(
+        f"The traffic is synthetic: {len(traffic.hours)} hours in an office network. "
+        f"{len(traffic.mesh)} hosts form a peer-to-peer mesh in the hour of {start}."
+    )
+    return traffic.hours

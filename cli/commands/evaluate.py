@@ -1,0 +1,139 @@
+"""`rept evaluate`: the paper's experiments on the user's own graph."""
+
+import dataclasses
+import importlib.util
+import json
+import tempfile
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from rept._evaluate.design import METHODS, PARALLEL, Design, parse_methods, parse_numbers
+from rept._formats.options import ReadOptions
+from rept._model.errors import ReptError
+from rept._model.escaping import printable
+from rept._model.tally import Tally
+from rept.cli.input import read
+from rept.cli.options import PATH, Parsed, json_option, option, reading_options
+from rept.cli.terminal import note, progress
+
+if TYPE_CHECKING:
+    from rept._evaluate.experiment import Row
+
+_NUMBERS = Parsed("n,n,...", parse_numbers)
+_DEFAULT_METHODS = ("rept", *PARALLEL)
+
+
+@click.command(short_help="Measure REPT and the paper's baselines on a graph.")
+@click.argument("file")
+@option("-m", "ms", type=_NUMBERS, default="10", help="Each processor stores 1/m of the edges.")
+@option("-c", "cs", type=_NUMBERS, default="2,8,10,32", help="Numbers of processors.")
+@option(
+    "--methods",
+    type=Parsed("name,...", parse_methods),
+    help=f"Any of {', '.join(METHODS)}; or all.  "
+    f"[default: {','.join(_DEFAULT_METHODS)}; with --plot, all]",
+)
+@option("--trials", type=int, default=100, help="Runs of each method at each m and c.")
+@option("--seed", type=int, default=0, help="Of the first trial, and of --shuffle.")
+@option("--shuffle", is_flag=True, help="Put the edges in one random order first.")
+@option(
+    "--one-copy",
+    is_flag=True,
+    help="Run one copy of a parallel baseline in each trial, and divide its error by the root of "
+    "c. It estimates the same error with 1/c of the work.",
+)
+@json_option
+@option("--plot", type=PATH, metavar="DIR", help="Also draw the paper's figures into DIR.")
+@reading_options
+def evaluate(
+    file: str,
+    methods: tuple[str, ...] | None,
+    shuffle: bool,
+    as_json: bool,
+    plot: Path | None,
+    reading: ReadOptions,
+    **choices: Any,
+) -> None:
+    """Measure the error and run time of REPT, MASCOT, TRIEST and GPS on the graph in FILE.
+
+    The whole file is one window. mascot, triest and gps average c independent copies; their -s
+    forms are one copy with the memory of all c. budget is REPT with --budget at 1/m of the edges.
+
+    NRMSE is the root mean square of (estimate - truth) / truth over the trials. Local NRMSE takes
+    that mean over the trials and every node that is in a triangle; top NRMSE, over the trials and
+    the 100 nodes in the most. Seconds are the CPU time of one trial, all processors together.
+
+    \b
+    Examples:
+      rept evaluate graph.txt
+      rept evaluate graph.txt -m 10 -c 2,10,32 --methods rept,mascot --json
+      rept evaluate graph.txt -m 10,100 -c 8,32,128 --one-copy --plot figures
+    """
+    design = Design(methods=methods or (METHODS if plot else _DEFAULT_METHODS), **choices)
+    if plot:
+        _prepare_plots(plot)
+
+    from rept._evaluate.experiment import Experiment
+    from rept._evaluate.graph import graph_of
+
+    tally = Tally()
+    graph = graph_of(read([file], reading, tally))
+    note(str(tally))
+    try:
+        experiment = Experiment(graph.shuffled(design.seed) if shuffle else graph)
+    except ReptError as error:
+        raise ReptError(f"{file}: {error}") from None
+    if "budget" in design.methods and design.cs_of("budget") != design.cs:
+        note("The method budget runs only where c is a power of two.")
+    with progress("Trials") as update:
+        rows = experiment.run(design, update)
+    if as_json:
+        for row in rows:
+            print(json.dumps(dataclasses.asdict(row)))
+    else:
+        print(f"{printable(file)}: {graph.nodes:,} nodes, {len(graph):,} edges")
+        _print_table(rows)
+    if plot:
+        from rept._evaluate.plots import write_all
+
+        written = write_all({printable(Path(file).name): rows}, plot)
+        note(f"Wrote {', '.join(path.name for path in written)} to {plot}")
+
+
+def _prepare_plots(folder: Path) -> None:
+    """Fail before the trials, and not after them."""
+    if importlib.util.find_spec("matplotlib") is None:
+        raise ReptError("--plot needs Matplotlib; install it with: pip install matplotlib")
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=folder).close()
+    except OSError as error:
+        raise ReptError(f"--plot {folder}: cannot write a folder there: {error.strerror}") from None
+
+
+def _print_table(rows: Sequence["Row"]) -> None:
+    from rich import box
+    from rich.console import Console
+    from rich.table import Table
+
+    first = rows[0]
+    print(f"tau {first.tau:,}, eta {first.eta:,} ({first.eta / first.tau:,.1f} times tau)")
+    for m, row in {row.m: row for row in rows}.items():
+        print(
+            f"Variance of one MASCOT copy at m = {m}: "
+            f"{row.tau_term:.3g} from triangles, {row.eta_term:.3g} from pairs"
+        )
+    print(f"\nNRMSE over {first.trials:,} trials:")
+    table = Table("method", box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, padding=(0, 0))
+    for heading in ("m", "c", "global", "predicted", "local", "top", "seconds"):
+        table.add_column(f" {heading}", justify="right")
+    for row in rows:
+        errors = row.global_nrmse, row.predicted_nrmse, row.local_nrmse, row.top_nrmse
+        cells = ["-" if error is None else f"{error:.3%}" for error in errors]
+        cells = [str(row.m), str(row.c), *cells, f"{row.seconds:.4f}"]
+        table.add_row(row.method, *(f" {cell}" for cell in cells))
+    # Wide enough for any row: a narrow terminal may wrap a line, but no digit is cut off.
+    Console(width=200).print(table)

@@ -1,0 +1,210 @@
+"""`rept run`: the Flink job."""
+
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from rept._formats.options import ReadOptions
+from rept._model.errors import ReptError, UsageError
+from rept._model.settings import Settings
+from rept._model.tally import Tally
+from rept.cli import options as shared
+from rept.cli.display import Display
+from rept.cli.input import read, refuse_overwriting
+from rept.cli.options import DURATION, PATH, PORT, group, option
+from rept.cli.terminal import note, warn
+from rept.operators.layout import MAX_PARALLELISM, Layout
+
+if TYPE_CHECKING:
+    from rept.job.flink.environment import Placement
+
+_COUNT = click.IntRange(1, MAX_PARALLELISM)
+_DEFAULT_MOST_SUBTASKS = 4
+
+
+@dataclass(frozen=True)
+class TopicOptions:
+    brokers: str | None
+    topic: str
+    out_prefix: str
+    until_end: bool
+    lateness: float
+    idle: float
+    kafka_config: Path | None
+    detach: bool
+
+
+_topic_options = group(
+    "source",
+    TopicOptions,
+    shared.brokers_option(required=False),
+    shared.topic_option,
+    shared.out_prefix_option,
+    option("--until-end", is_flag=True, help="Stop at the topic's present end; close all windows."),
+    option("--lateness", type=DURATION, default="1m", help="How long a window waits past its end."),
+    option(
+        "--idle",
+        type=DURATION,
+        default="1m",
+        help="After this much silence, event time moves on with the clock.",
+    ),
+    shared.kafka_config_option,
+    option("--detach", is_flag=True, help="With --cluster: submit the job, and leave it running."),
+)
+
+_flink_options = group(
+    "flink",
+    dict,
+    option("--cluster", metavar="HOST:PORT", help="A Flink cluster.  [default: embedded]"),
+    option("--parallelism", type=_COUNT, metavar="N", help="[default: the cores, at most 4]"),
+    option("--ui-port", type=click.IntRange(0, 65535), metavar="PORT", help="The dashboard's "
+           "port.  [default: 8081, or a free one]"),
+    option("--metrics-port", type=PORT, metavar="PORT", help="Serve Prometheus on 127.0.0.1."),
+    shared.assignments_option("A Flink setting."),
+)  # fmt: skip
+
+
+@click.command(short_help="Run the Flink job on a Kafka topic or on files.")
+@click.argument("files", metavar="[FILE...]", nargs=-1)
+@_topic_options
+@shared.counting_options
+@shared.json_option
+@shared.local_option
+@option("--state-dir", type=PATH, metavar="DIR", help="Checkpoints. The same command resumes.")
+@option("--checkpoint-interval", type=DURATION, default="10s", help="Checkpoints commit results.")
+@option(
+    "--shards",
+    type=_COUNT,
+    metavar="N",
+    help="The most subtasks that this state can use.  [default: the first run's parallelism]",
+)
+@_flink_options
+@shared.reading_options
+def run(
+    files: tuple[str, ...],
+    source: TopicOptions,
+    settings: Settings,
+    as_json: bool,
+    local: Path | None,
+    state_dir: Path | None,
+    checkpoint_interval: float,
+    shards: int | None,
+    flink: dict[str, Any],
+    reading: ReadOptions,
+) -> None:
+    """Run the Flink job, and print each window as it is published.
+
+    With --brokers it reads the edge topic and writes the result topics, until Ctrl-C or rept stop.
+    With files it ends when they do.
+
+    \b
+    Examples:
+      rept run --brokers localhost:9092 --window 5m --state-dir state
+      rept run --brokers kafka:9092 --cluster jobmanager:8081 --state-dir /shared/rept
+      rept run capture.pcap
+    """
+    from rept.job.flink.environment import check
+    from rept.job.system.processes import interruptible
+
+    if bool(files) == bool(source.brokers):
+        raise UsageError("give either files or --brokers HOST:PORT, which reads the edge topic")
+    if checkpoint_interval < 0.1:
+        raise UsageError("--checkpoint-interval must be at least 100ms")
+    if state_dir and ":/" in str(state_dir):
+        raise UsageError("--state-dir is a folder; on a cluster, mount it on every machine")
+    placement = _placement(flink)
+    if source.detach and not (placement.cluster and state_dir and source.brokers):
+        raise UsageError("--detach needs --brokers, --cluster and --state-dir")
+    if source.detach and source.until_end:
+        raise UsageError("--detach and --until-end exclude each other")
+    layout = Layout(settings=settings, shards=shards or placement.parallelism)
+    refuse_overwriting(local, files)
+    check(placement)
+    with interruptible(), Display(as_json=as_json, local=local) as display:
+        if files:
+            _run_files(files, reading, layout, placement, state_dir, checkpoint_interval, display)
+            return
+
+        from rept._formats.messages import MessageDecoder
+        from rept.cli.follow import follow
+        from rept.job.kafka.clients import Kafka
+        from rept.job.topic_job import TopicJob
+
+        MessageDecoder(reading)  # refuses a format that no topic can hold
+        plan = TopicJob(
+            kafka=(kafka := Kafka(str(source.brokers), source.kafka_config)),
+            layout=_on_topic(layout, kafka, source),
+            reading=reading,
+            placement=placement,
+            out_prefix=source.out_prefix,
+            checkpoint_seconds=checkpoint_interval,
+            shards_given=shards is not None,
+        )
+        if state_dir is None and not source.until_end:
+            warn("without --state-dir, a later run starts afresh and publishes every window again")
+        follow(plan, state_dir, display, detach=source.detach)
+
+
+def _run_files(
+    files: tuple[str, ...],
+    reading: ReadOptions,
+    layout: Layout,
+    placement: "Placement",
+    state_dir: Path | None,
+    checkpoint_seconds: float,
+    display: Display,
+) -> None:
+    from rept.job.file_job import run_files
+    from rept.operators.wire.envelopes import Output
+
+    tally, layout = Tally(), replace(layout, node_records=display.node_file is not None)
+    batches = read(files, reading, tally)
+    for output, lines in run_files(batches, layout, placement, state_dir, checkpoint_seconds, note):
+        if output == Output.GLOBAL:
+            display.show(("", "the job", line.encode()) for line in lines)
+        elif output == Output.LOCAL and display.node_file:
+            display.node_file.write_lines(lines)
+    note(str(tally))
+
+
+def _placement(options: dict[str, Any]) -> "Placement":
+    from rept._core.threads import cores
+    from rept.job.flink.environment import Placement
+    from rept.job.flink.rest import request
+
+    cluster, parallelism = options["cluster"], options["parallelism"]
+    if cluster and options["metrics_port"]:
+        raise UsageError("--metrics-port is for the embedded Flink; a cluster has its own reporter")
+    if parallelism is None:
+        room = request(cluster, "/overview").get("slots-available", 1) if cluster else cores()
+        parallelism = max(1, min(room, _DEFAULT_MOST_SUBTASKS))
+    return Placement(**{**options, "parallelism": parallelism})
+
+
+def _on_topic(layout: Layout, kafka: Any, source: TopicOptions) -> Layout:
+    """Create what is missing, and with --until-end find the end."""
+    import contextlib
+
+    from rept.job.kafka import topics
+
+    topic, until = topics.checked_name(source.topic, "--topic"), None
+    results = topics.result_topics(source.out_prefix)
+    if topic in results:
+        raise UsageError(f"--topic {topic} is also a result topic; choose another --out-prefix")
+    if source.until_end:
+        if topic not in topics.existing_topics(kafka):
+            raise ReptError(f"there is no topic {topic} at {kafka.brokers}")
+        with (
+            kafka.explained(f"read {topic}"),
+            contextlib.closing(topics.Tails(kafka, topic)) as tails,
+        ):
+            until = tails.find(when_busy=True)
+    elif layout.settings.window_seconds is None:
+        warn("with --window all, nothing is published until a run with --until-end")
+    if created := topics.create_missing(kafka, {topic: topics.EDGE_PARTITIONS, **results}):
+        note(f"Created the topics {', '.join(created)}.")
+    return replace(
+        layout, topic=topic, lateness_seconds=source.lateness, idle_seconds=source.idle, until=until
+    )

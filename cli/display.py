@@ -1,0 +1,83 @@
+"""Where the messages of the result topics go: the terminal, a node file, the live page."""
+
+import contextlib
+import json
+from collections.abc import Iterable
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from rept.cli.table import Printer
+from rept.cli.terminal import note, warn
+
+if TYPE_CHECKING:
+    from rept.job.kafka.clients import Kafka
+    from rept.job.kafka.result_reader import ResultReader
+
+_NODES_AT_ONCE = 10_000
+
+
+class Display(contextlib.ExitStack):
+    def __init__(
+        self, *, as_json: bool, local: Path | None = None, port: int | None = None
+    ) -> None:
+        super().__init__()
+        self.printer = Printer(as_json=as_json, live=True)
+        self.node_file = self.page = None
+        if local is not None:
+            from rept._output.node_files import open_node_file
+
+            self.node_file = self.enter_context(contextlib.closing(open_node_file(local)))
+        if port is not None:
+            from rept._page.server import LivePage
+
+            self.page = self.enter_context(LivePage(port))
+            note(f"Page: {self.page.url}")
+
+    def reader(self, kafka: "Kafka", prefix: str, *, from_start: bool) -> "ResultReader":
+        from rept.job.kafka.result_reader import ResultReader
+
+        topics = [f"{prefix}.global"] + ([f"{prefix}.local"] if self.node_file or self.page else [])
+        reader = ResultReader(kafka, topics, from_start=from_start)
+        return self.enter_context(contextlib.closing(reader))
+
+    def show(self, messages: Iterable[tuple[str, str, bytes | None]]) -> None:
+        """A foreign message on a result topic earns a warning, and hides none of the others."""
+        from rept._page.rows import BadRecord, check_whole_node, check_whole_window
+
+        nodes: list[dict[str, Any]] = []
+        try:
+            for topic, place, value in messages:
+                try:
+                    record = _parsed(value)
+                    if topic.endswith(".local"):
+                        check_whole_node(record)
+                        nodes.append(record)
+                    else:
+                        check_whole_window(record)
+                        self._show_window(record)
+                except BadRecord as error:
+                    warn(f"{place}: {error}")
+                if len(nodes) == _NODES_AT_ONCE:
+                    full, nodes = nodes, []
+                    self._show_nodes(full)
+        finally:
+            self._show_nodes(nodes)
+
+    def _show_window(self, record: dict[str, Any]) -> None:
+        if self.page:
+            self.page.add_window(record)
+        self.printer.show(record)
+
+    def _show_nodes(self, records: list[dict[str, Any]]) -> None:
+        if self.page and records:
+            self.page.add_nodes(records)
+        if self.node_file and records:
+            self.node_file.write_records(records)
+
+
+def _parsed(value: bytes | None) -> Any:
+    """None for what is not JSON, which is then refused like any other value that is no record."""
+    try:
+        return json.loads(value or b"")
+    except (ValueError, RecursionError):
+        return None

@@ -1,0 +1,61 @@
+"""A Kafka job in the foreground: its windows on the display, until it ends or is interrupted."""
+
+from collections.abc import Callable
+from pathlib import Path
+
+from rept._model.errors import ReptError
+from rept.cli.display import Display
+from rept.cli.terminal import note
+from rept.job.flink.startup import under_flink_run
+from rept.job.supervisor import Supervisor
+from rept.job.topic_job import TopicJob, running
+
+
+def follow(
+    plan: TopicJob,
+    state_dir: Path | None,
+    display: Display,
+    *,
+    detach: bool = False,
+    meanwhile: Callable[[Supervisor], None] = lambda _: None,
+    linger: Callable[[Supervisor, Callable[[float], None]], None] | None = None,
+) -> None:
+    """`meanwhile` is called a few times a second, and `linger` once the end is reached."""
+    submitted_only = detach or (under_flink_run() and plan.layout.until is None)
+    if submitted_only and state_dir is None:
+        raise ReptError("a job that outlives this command needs a --state-dir")
+    reader = display.reader(plan.kafka, plan.out_prefix, from_start=False)
+    with running(plan, state_dir, note) as run:
+        note(f"Flink dashboard: http://{run.job.cluster}")
+        if submitted_only:
+            note(f"Submitted job {run.job.id}. To stop it: rept stop --state-dir {state_dir}")
+            return
+        supervisor = Supervisor(run, plan.layout, note)
+
+        def wait(seconds: float) -> None:
+            display.show(reader.poll(seconds))
+            meanwhile(supervisor)
+
+        savepoint, at_end = None, False
+        try:
+            if at_end := supervisor.follow(wait):
+                if linger:
+                    linger(supervisor, wait)
+                savepoint = supervisor.stop(at_end=True)
+        except (KeyboardInterrupt, BrokenPipeError):
+            note(
+                "Stopping. Ctrl-C again stops at once"
+                + (", and loses nothing." if state_dir else ".")
+            )
+            if (savepoint := supervisor.stop(at_end=False)) is None:
+                return
+        if savepoint and state_dir:
+            note(f"Savepoint: {savepoint}")
+        if savepoint or run.job.status() == "FINISHED":
+            display.show(reader.to_end(committing=True))
+        else:
+            raise ReptError("the job was cancelled; the same command resumes it")
+    tally = supervisor.tally()
+    note(str(tally))
+    if at_end and tally.read and not (tally.counted or tally.rejected["late"]):
+        raise ReptError(f"no record of {plan.layout.topic} could be counted")

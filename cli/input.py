@@ -1,0 +1,37 @@
+"""Files for a command: read with notes, warnings and a progress bar."""
+
+import contextlib
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from rept._formats.options import ReadOptions
+from rept._model.errors import UsageError
+from rept._model.tally import Tally
+from rept.cli.terminal import announce_compiling, note, progress, warn
+
+if TYPE_CHECKING:
+    from rept._model.edges import EdgeBatch
+
+
+def read(files: Sequence[str], reading: ReadOptions, tally: Tally) -> Iterator["EdgeBatch"]:
+    """A missing file is reported by this call; the reading starts with the iteration."""
+    from rept._formats.files import read_files
+
+    announce_compiling()
+    with contextlib.ExitStack() as stack:
+        update = stack.enter_context(progress("Reading"))
+        batches = read_files(files, reading, tally, note=note, warn=warn, progress=update)
+        return _closing(batches, stack.pop_all())
+
+
+def _closing(batches: Iterator["EdgeBatch"], bar: contextlib.ExitStack) -> Iterator["EdgeBatch"]:
+    with bar:
+        yield from batches
+
+
+def refuse_overwriting(local: Path | None, files: Sequence[str]) -> None:
+    if local is not None and local.exists():
+        for name in files:
+            if Path(name).exists() and local.samefile(name):
+                raise UsageError(f"--local {local} would overwrite the input; name another file")

@@ -1,0 +1,154 @@
+"""Options that several commands share. Each group arrives as one checked object."""
+
+import functools
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import click
+
+from rept._formats.options import FORMATS, ReadOptions
+from rept._model.errors import UsageError
+from rept._model.settings import DEFAULT_BUDGET, METHODS, Settings, parse_duration, parse_window
+
+Command = Callable[..., Any]
+Decorator = Callable[[Command], Command]
+
+
+class Parsed(click.ParamType):
+    """An option's text, through a function that raises UsageError."""
+
+    def __init__(self, name: str, parse: Callable[[str], Any]) -> None:
+        self.name, self._parse = name, parse
+
+    def convert(self, value: Any, param: Any, ctx: Any) -> Any:
+        try:
+            return self._parse(value) if isinstance(value, str) else value
+        except UsageError as error:
+            self.fail(str(error), param, ctx)
+
+
+DURATION = Parsed("duration", parse_duration)
+PORT = click.IntRange(1, 65535)
+PATH = click.Path(path_type=Path)
+
+
+def option(*names: str, help: str, **settings: Any) -> Decorator:
+    shown = settings.get("default") is not None
+    return click.option(*names, help=help, show_default=shown, **settings)
+
+
+def group(argument: str, build: Callable[..., Any], *options: Decorator) -> Decorator:
+    """Add `options` to a command, and pass it `argument=build(**their values)`."""
+
+    def decorate(command: Command) -> Command:
+        @functools.wraps(command)
+        def gathered(**values: Any) -> Any:
+            own = {name: values.pop(name) for name in names}
+            return command(**values, **{argument: build(**own)})
+
+        declared = vars(gathered).setdefault("__click_params__", [])
+        earlier = len(declared)
+        for add in reversed(options):
+            add(gathered)
+        names = [parameter.name for parameter in declared[earlier:]]
+        return gathered
+
+    return decorate
+
+
+counting_options = group(
+    "settings",
+    Settings,
+    option(
+        "--window",
+        "window_seconds",
+        type=Parsed("duration", parse_window),
+        default="1h",
+        help="Window length, such as 30s, 5m, 1h or 7d; or all.",
+    ),
+    option(
+        "--budget",
+        type=int,
+        metavar="EDGES",
+        help="Edges per processor and window. Counts are exact up to it, and sampled beyond.  "
+        f"[default: {DEFAULT_BUDGET}]",
+    ),
+    option("-m", type=int, help="In place of a budget: each processor stores 1/m of the edges."),
+    option("-c", type=int, default=4, help="Processors; a power of two unless -m is given."),
+    option(
+        "--method",
+        type=click.Choice(METHODS),
+        default="rept",
+        help="exact stores every edge, divided among the processors.",
+    ),
+    option("--seed", type=int, default=0, help="Selects the hash functions."),
+    option(
+        "--assume-distinct",
+        is_flag=True,
+        help="Skip the repeat filter. A repeated edge then inflates the counts.",
+    ),
+    option("--top", type=int, default=10, help="Nodes named in each window record."),
+    option(
+        "--sensitivity",
+        type=float,
+        default=1.0,
+        help="Of alerts, from 0 to 10. Higher gives more; 0 gives none.",
+    ),
+)
+
+reading_options = group(
+    "reading",
+    ReadOptions,
+    option("--format", default="auto", metavar="NAME", help=f"One of {', '.join(FORMATS)}."),
+    option("--src", metavar="FIELD", help="A field name, a dotted path or a column from 1."),
+    option("--dst", metavar="FIELD", help="The same, for the other end."),
+    option("--time", metavar="FIELD", help="The same, for the time; none ignores times."),
+    option("--time-format", metavar="PATTERN", help="A strptime pattern, like '%d/%m/%Y %H:%M'."),
+    option("--timezone", metavar="ZONE", help="The zone of times that name none.  [default: UTC]"),
+    option(
+        "--flow-time",
+        type=click.Choice(["start", "end"]),
+        default="start",
+        help="Which time of a flow record decides its window.",
+    ),
+    option("--exclude", metavar="CIDR", multiple=True, help="Skip edges that touch this network."),
+    option("--unicast-only", is_flag=True, help="Skip multicast and broadcast addresses."),
+    option("--strict", is_flag=True, help="Fail at the first bad record."),
+)
+
+json_option = option("--json", "as_json", is_flag=True, help="Print JSON Lines, not a table.")
+local_option = option(
+    "--local",
+    type=PATH,
+    metavar="FILE",
+    help="Also write each node's record to FILE: .jsonl, .csv or .parquet.",
+)
+topic_option = option("--topic", default="edges", help="The topic of edge records.")
+out_prefix_option = option(
+    "--out-prefix",
+    default="rept",
+    help="Results are in PREFIX.global, .local, .alerts and .rejected.",
+)
+kafka_config_option = option(
+    "--kafka-config",
+    type=PATH,
+    metavar="FILE",
+    help="Kafka client properties, for TLS and SASL.",
+)
+
+
+def brokers_option(*, required: bool) -> Decorator:
+    return option(
+        "--brokers", metavar="HOST:PORT", required=required, help="Kafka brokers, comma-separated."
+    )
+
+
+def assignments_option(help: str) -> Decorator:
+    def parse(ctx: click.Context, param: click.Parameter, texts: tuple[str, ...]) -> dict[str, str]:
+        for text in texts:
+            if not text.partition("=")[0] or "=" not in text:
+                raise click.BadParameter(f"{text!r} is not KEY=VALUE", ctx, param)
+        return dict(text.split("=", 1) for text in texts)
+
+    return option("-D", "overrides", metavar="KEY=VALUE", multiple=True, callback=parse, help=help)

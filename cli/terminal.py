@@ -1,0 +1,54 @@
+"""What the commands show on standard error: notes, warnings and progress."""
+
+import contextlib
+import sys
+import time
+from collections.abc import Callable, Iterator
+from typing import Any
+
+from rept._model.escaping import printable
+
+_QUIET_SECONDS = 0.5
+
+
+def note(text: str) -> None:
+    print(printable(text), file=sys.stderr, flush=True)
+
+
+def warn(text: str) -> None:
+    note(f"warning: {text}")
+
+
+def announce_compiling() -> None:
+    """Explain the pause of a first run. This imports Numba."""
+    from rept._jit import on_first_compile
+
+    on_first_compile(lambda: note("Compiling kernels for this machine; later runs reuse them."))
+
+
+@contextlib.contextmanager
+def progress(label: str) -> Iterator[Callable[[float, float | None], None]]:
+    """Yield `update(done, total)`. A bar appears once the work has lasted, on a terminal only."""
+    started = time.monotonic()
+    bar: Any = None
+
+    def update(done: float, total: float | None) -> None:
+        nonlocal bar
+        if bar is None:
+            if not sys.stderr.isatty() or time.monotonic() - started < _QUIET_SECONDS:
+                return
+            from rich.console import Console
+            from rich.progress import Progress
+
+            bar = Progress(
+                console=Console(stderr=True), transient=True, redirect_stdout=sys.stdout.isatty()
+            )
+            bar.add_task(label, total=total)
+            bar.start()
+        bar.update(bar.task_ids[0], completed=done, total=total)
+
+    try:
+        yield update
+    finally:
+        if bar is not None:
+            bar.stop()

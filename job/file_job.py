@@ -1,0 +1,60 @@
+"""The job with files as its bounded source."""
+
+import contextlib
+import tempfile
+import uuid
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import replace
+from pathlib import Path
+
+from rept._formats.options import ReadOptions
+from rept._model.edges import EdgeBatch
+from rept.job.flink.checkpoints import checkpoint_settings
+from rept.job.flink.environment import JOB_ID, Placement, started
+from rept.job.flink.state_dir import StateDir
+from rept.job.system.locks import locked
+from rept.operators.layout import Layout
+from rept.operators.wire.envelopes import Output, from_output
+from rept.operators.wire.frames import spool
+
+
+def run_files(
+    batches: Iterable[EdgeBatch],
+    layout: Layout,
+    placement: Placement,
+    state_dir: Path | None,
+    checkpoint_seconds: float,
+    note: Callable[[str], None],
+) -> Iterator[tuple[Output, list[str]]]:
+    """The job's records. With `state_dir`, it survives a worker's crash, but no run resumes it."""
+    with contextlib.ExitStack() as stack:
+        if state_dir:
+            stack.enter_context(locked(state_dir, "another job"))
+        folder = Path(stack.enter_context(tempfile.TemporaryDirectory("", "rept-", state_dir)))
+        # A cluster's TaskManagers read from here, and may run as another user.
+        folder.chmod(0o755 if placement.cluster else 0o700)
+        frames = folder.resolve() / "frames"
+        if not spool(batches, frames):
+            layout = replace(layout, settings=replace(layout.settings, window_seconds=None))
+        if not frames.stat().st_size:
+            return
+        flink = stack.enter_context(started(placement, None))
+        note(f"Flink dashboard: http://{flink.address}")
+
+        from rept.operators.jvm import handles
+        from rept.operators.topology import counted
+
+        settings = checkpoint_settings(StateDir(folder), checkpoint_seconds) if state_dir else {}
+        job_id = uuid.uuid4().hex
+        env = flink.environment({**settings, JOB_ID: job_id, "collect-sink.batch-size.max": "8 mb"})
+        source = handles.read_spool(env, frames.as_uri())
+        results = counted(source, replace(layout, checkpointed=bool(state_dir)), ReadOptions())
+        envelopes = handles.collect(results, "rept on files")
+        if flink.embedded:
+            envelopes.setJobClient(flink.direct_client(job_id))
+        try:
+            while envelopes.hasNext():
+                yield from_output(bytes(envelopes.next()))
+        finally:
+            if placement.cluster:
+                envelopes.close()

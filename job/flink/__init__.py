@@ -1,0 +1,1 @@
+"""Starting Flink or reaching a cluster, and keeping track of a job's stored state."""

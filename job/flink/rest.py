@@ -1,0 +1,127 @@
+"""A job, through Flink's REST API."""
+
+import http.client
+import json
+import re
+import time
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from rept._model.errors import ReptError
+from rept.job.kafka.clients import address_of
+
+ENDED = ("FINISHED", "CANCELED", "FAILED", "SUSPENDED")
+_OWN_ERROR = re.compile(r"rept\._model\.errors\.\w+: (.*)")
+# All that Beam knows of a worker's death. The exit code is that of `tee`, so it is always 0.
+_LOST_WORKER = re.compile(r"StatusRuntimeException: CANCELLED|Process died with exit code")
+
+
+class UnreachableError(ReptError):
+    pass
+
+
+class NotFoundError(ReptError):
+    pass
+
+
+def request(cluster: str, path: str, body: Any = None, method: str | None = None) -> Any:
+    connection = http.client.HTTPConnection(*address_of(cluster, "--cluster"), timeout=10)
+    try:
+        connection.request(
+            method or ("GET" if body is None else "POST"),
+            path,
+            None if body is None else json.dumps(body),
+            {"Content-Type": "application/json"},
+        )
+        response = connection.getresponse()
+        answer = json.loads(response.read())
+    except (OSError, ValueError, http.client.HTTPException) as error:
+        reason = getattr(error, "strerror", None) or "it does not answer as Flink does"
+        raise UnreachableError(f"cannot reach Flink at {cluster}: {reason}") from None
+    finally:
+        connection.close()
+    if response.status >= 400:
+        kind = NotFoundError if response.status == 404 else UnreachableError
+        raise kind(f"Flink at {cluster} answered: {cause_of(' '.join(answer.get('errors', [])))}")
+    return answer
+
+
+def is_own_error(trace: str) -> bool:
+    """Whether rept itself refused to go on, so that a restart cannot help."""
+    return _OWN_ERROR.search(trace) is not None
+
+
+def cause_of(trace: str) -> str:
+    """One line from a stack trace of Java, or of Python inside Java."""
+    if own := _OWN_ERROR.search(trace):
+        return own[1]
+    causes = re.findall(r"^(?:Caused by: )?(?:\w+\.)*(\w*(?:Error|Exception)\b.*)", trace, re.M)
+    told = [cause for cause in causes if "Traceback" not in cause]
+    cause = told[-1] if told else trace.strip().partition("\n")[0]
+    if _LOST_WORKER.search(cause):
+        last_words = re.findall(r"^\w+Error: .*", trace, re.M)
+        why = last_words[-1] if last_words else "it was killed or crashed; check free memory"
+        cause = f"a Python worker has died ({why})"
+    return cause[:400]
+
+
+class Job:
+    def __init__(self, cluster: str, job_id: str) -> None:
+        self.cluster, self.id = cluster, job_id
+        self._report: str | None = None
+
+    def _ask(self, path: str, body: Any = None, method: str | None = None) -> Any:
+        return request(self.cluster, f"/jobs/{self.id}{path}", body, method)
+
+    def status(self) -> str:
+        return str(self._ask("/status")["status"])
+
+    def is_alive(self) -> bool:
+        try:
+            return self.status() not in ENDED
+        except NotFoundError:
+            return False
+
+    def last_failure(self) -> tuple[int, str] | None:
+        """Its time, and its stack trace."""
+        entries = self._ask("/exceptions?maxExceptions=1")["exceptionHistory"]["entries"]
+        return (entries[0]["timestamp"], entries[0]["stacktrace"]) if entries else None
+
+    def gauges(self) -> dict[str, int]:
+        """The report operator's, by their short names. Empty until it has had a message."""
+        if self._report is None:
+            vertices = self._ask("")["vertices"]
+            self._report = next((v["id"] for v in vertices if v["name"].startswith("report")), None)
+            if self._report is None:
+                return {}
+        path = f"/vertices/{self._report}/subtasks/0/metrics"
+        names = [metric["id"] for metric in self._ask(path) if ".rept." in metric["id"]]
+        gauges = {}
+        for start in range(0, len(names), 40):
+            for metric in self._ask(f"{path}?get={','.join(names[start : start + 40])}"):
+                gauges[metric["id"].rpartition(".")[2]] = int(metric["value"])
+        return gauges
+
+    def checkpoint_soon(self) -> bool:
+        """Start a checkpoint, which commits the results so far. False if one is under way."""
+        if self._ask("/checkpoints")["counts"]["in_progress"]:
+            return False
+        self._ask("/checkpoints", {})
+        return True
+
+    def stop(self, savepoints: Path, give_up: Callable[[], bool] = lambda: False) -> str:
+        """Stop with a savepoint, and return its place."""
+        body = {"targetDirectory": savepoints.as_uri(), "drain": False}
+        trigger = self._ask("/stop", body)["request-id"]
+        while (answer := self._ask(f"/savepoints/{trigger}"))["status"]["id"] != "COMPLETED":
+            if give_up():
+                raise ReptError("the savepoint was not waited for")
+            time.sleep(0.05)
+        if failure := answer["operation"].get("failure-cause"):
+            raise ReptError(f"the savepoint failed: {cause_of(failure['stack-trace'])}")
+        return str(answer["operation"]["location"]).removeprefix("file:")
+
+    def cancel(self) -> None:
+        if self.is_alive():
+            self._ask("?mode=cancel", method="PATCH")

@@ -1,0 +1,95 @@
+"""The JVM that PyFlink talks to."""
+
+import contextlib
+import logging
+import os
+import struct
+import time
+from collections.abc import Iterator
+from pathlib import Path
+
+from rept._model.errors import ReptError
+from rept.job.flink.class_archive import sharing_flags
+from rept.job.flink.rest import cause_of
+from rept.job.system.processes import child, last_line
+from rept.operators.jvm.jars import flink_home, flink_jars, job_jars
+from rept.operators.jvm.maven import java
+
+PYTHON_JAR = "opt/flink-python*.jar"
+_GATEWAY = "PYFLINK_GATEWAY_PORT"
+_LOG_SETTINGS = Path(__file__).with_name("log4j.properties")
+# At the usual thresholds, the optimising compiler spends a quarter of two cores on Flink's
+# housekeeping as a job warms up. What runs once per record still passes these at once.
+_LATE_OPTIMISING = (
+    "-XX:Tier4InvocationThreshold=100000",
+    "-XX:Tier4MinInvocationThreshold=20000",
+    "-XX:Tier4CompileThreshold=200000",
+    "-XX:Tier4BackEdgeThreshold=400000",
+)
+_UNDER_FLINK_RUN = _GATEWAY in os.environ
+
+
+def under_flink_run() -> bool:
+    """Whether a JVM started this process, and not the other way round."""
+    return _UNDER_FLINK_RUN
+
+
+@contextlib.contextmanager
+def own_jvm(folder: Path, log: Path, held: tuple[int, ...], *, embedded: bool) -> Iterator[None]:
+    """PyFlink's own launcher never drains the JVM's standard error, and leaves it running."""
+    jars = flink_jars("lib/*.jar", PYTHON_JAR, "plugins/metrics-prometheus/*.jar") + job_jars()
+    port_file, conf, console = folder / "port", flink_home() / "conf", folder / "console.log"
+    flags = (conf / "config.yaml").read_text().split()
+    environment = {
+        **os.environ,
+        "FLINK_CONF_DIR": str(conf),
+        "_PYFLINK_CONN_INFO_PATH": str(port_file),
+    }
+    with contextlib.ExitStack() as stack:
+        command = [
+            java(),
+            *(flag for flag in flags if flag.startswith("--add-opens")),
+            *stack.enter_context(sharing_flags(jars, representative=embedded)),
+            *("-XX:+UseParallelGC", "-Xms512m", "-XX:+ExitOnOutOfMemoryError", "-XX:-UsePerfData"),
+            *_LATE_OPTIMISING,
+            # A JVM that only submits is done before the optimising compiler could pay off.
+            *([] if embedded else ["-XX:TieredStopAtLevel=1"]),
+            *os.environ.get("JVM_ARGS", "").split(),
+            f"-Djava.io.tmpdir={folder}",
+            # Under Flink's name for it, log.file, RocksDB would put its own logs beside this one.
+            f"-Drept.log={log}",
+            f"-Dlog4j.configurationFile={_LOG_SETTINGS}",
+            *("-cp", os.pathsep.join(map(str, jars))),
+            "org.apache.flink.client.python.PythonGatewayServer",
+        ]
+        process = stack.enter_context(child(command, console, env=environment, pass_fds=held))
+        from rept.operators.jvm.handles import jvm  # PyFlink loads while Java starts
+
+        while not (port_file.exists() and port_file.stat().st_size >= 4):
+            if process.poll() is not None:
+                raise ReptError(f"Java did not start: {last_line(console)}")
+            time.sleep(0.02)
+        os.environ[_GATEWAY] = str(struct.unpack_from("!I", port_file.read_bytes())[0])
+        stack.callback(os.environ.pop, _GATEWAY)
+        with explained(log):
+            jvm().rept.Loopback.premain("")
+            yield
+
+
+@contextlib.contextmanager
+def explained(log: Path | None) -> Iterator[None]:
+    from py4j.protocol import Py4JError
+    from pyflink.util.exceptions import JavaException
+
+    # Py4J logs a traceback for every interrupted call, partly to the root logger.
+    logging.getLogger().addHandler(logging.NullHandler())
+    try:
+        yield
+    except (Py4JError, JavaException, ConnectionError) as error:
+        if isinstance(error, BrokenPipeError):
+            raise
+        try:
+            cause = cause_of(str(error))
+        except (Py4JError, OSError):
+            cause = "the JVM has ended"
+        raise ReptError(f"Flink failed: {cause}" + (f" (see {log})" if log else "")) from None

@@ -1,0 +1,129 @@
+"""Edges on their way to the topic: in time order, packed as lines, over all partitions."""
+
+import contextlib
+import tempfile
+import time
+from collections.abc import Iterable, Iterator
+from itertools import pairwise
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from rept._core.order import Waiting
+from rept._formats.writer import json_lines
+from rept._model.edges import MAX_TIME, SECOND, EdgeBatch
+from rept.job.kafka.clients import Kafka
+from rept.operators.wire.frames import spool, spooled
+
+_MESSAGE_BYTES = 1 << 18
+_STEP_EDGES = 1 << 16
+_STEP_SECONDS = 0.1
+_MOST_UNSENT_BYTES = 1 << 25
+
+Messages = list[tuple[int, bytes]]
+"""Each with its partition."""
+
+
+def in_time_order(batches: Iterable[EdgeBatch]) -> Iterator[EdgeBatch]:
+    """Sort through a temporary file. Memory follows the input's disorder, not its size."""
+    with tempfile.TemporaryDirectory(prefix="rept-") as folder:
+        path = Path(folder, "frames")
+        spool(stamped(batches), path)
+        waiting, fresh = Waiting(), 0
+        for edges, mark in spooled(path):
+            fresh += len(waiting.add(edges))
+            if mark == MAX_TIME or fresh >= len(waiting) // 8:
+                fresh = 0
+                yield from by_time([waiting.release(mark)])
+
+
+def by_time(batches: Iterable[EdgeBatch]) -> Iterator[EdgeBatch]:
+    """Each batch sorted by itself, in parts of a handy size."""
+    for edges in batches:
+        assert edges.time is not None
+        rows = np.argsort(edges.time, kind="stable")
+        for start in range(0, len(rows), _STEP_EDGES):
+            yield edges.take(rows[start : start + _STEP_EDGES])
+
+
+def stamped(batches: Iterable[EdgeBatch]) -> Iterator[EdgeBatch]:
+    """Edges without times get the present, a microsecond apart, which keeps their order."""
+    now = 0
+    for edges in batches:
+        if edges.time is None:
+            now = max(now, time.time_ns() // 1000)
+            edges = EdgeBatch(edges.src, edges.dst, now + np.arange(len(edges)), edges.names)
+            now += len(edges)
+        yield edges
+
+
+def timetable(batches: Iterable[EdgeBatch], speed: float) -> Iterator[tuple[float, EdgeBatch]]:
+    """Sorted edges in small steps, each with the second at which a replay sends it."""
+    first = None
+    for edges in batches:
+        assert edges.time is not None
+        first = int(edges.time[0]) if first is None else first
+        steps = np.ceil((edges.time - first) / (SECOND * speed * _STEP_SECONDS))
+        starts = [0, *(np.flatnonzero(np.diff(steps)) + 1).tolist(), len(edges)]
+        for start, stop in pairwise(starts):
+            yield steps[start] * _STEP_SECONDS, edges.take(slice(start, stop))
+
+
+def packed(edges: EdgeBatch, partitions: int, turn: int = 0) -> Messages:
+    """Deal the edges out from partition `turn` on, so that all partitions keep the same time."""
+    messages = []
+    for share in range(min(partitions, len(edges))):
+        text, ends = json_lines(edges.take(np.arange(share, len(edges), partitions)))
+        start = 0
+        while start < len(text):
+            last = np.searchsorted(ends, start + _MESSAGE_BYTES, "right") - 1
+            stop = int(ends[max(last, np.searchsorted(ends, start, "right"))])
+            messages.append(((turn + share) % partitions, text[start : stop - 1].tobytes()))
+            start = stop
+    return messages
+
+
+class Sender:
+    def __init__(self, kafka: Kafka, topic: str) -> None:
+        self._kafka, self._topic = kafka, topic
+        self._producer = kafka.producer(delivery_timeout_ms=45_000, max_block_ms=15_000)
+        with kafka.explained(f"find the topic {topic}"):
+            self.partitions = len(self._producer.partitions_for(topic))
+        self._unsent: list[tuple[Any, int]] = []
+        self._started: float | None = None
+        self.edges = 0
+
+    def wait_until(self, second: float) -> None:
+        """Seconds count from the first call."""
+        self._started = self._started or time.monotonic()
+        time.sleep(max(0.0, self._started + second - time.monotonic()))
+
+    def send(self, edges: EdgeBatch) -> None:
+        self.send_messages(packed(edges, self.partitions, self.edges))
+        self.edges += len(edges)
+
+    def send_messages(self, messages: Messages) -> None:
+        with self._kafka.explained(f"write to {self._topic}"):
+            for partition, value in messages:
+                future = self._producer.send(self._topic, value, partition=partition)
+                self._unsent.append((future, len(value)))
+        self._confirm(_MOST_UNSENT_BYTES)
+
+    def flush(self) -> None:
+        self._confirm(0)
+
+    def _confirm(self, allowed: int) -> None:
+        """The client's buffer has no limit of its own, and it reports a failure only if asked."""
+        size, done = sum(size for _, size in self._unsent), 0
+        with self._kafka.explained(f"write to {self._topic}"):
+            for future, length in self._unsent:
+                if size <= allowed and not future.is_done:
+                    break
+                future.get(60)
+                size, done = size - length, done + 1
+        del self._unsent[:done]
+
+    def close(self) -> None:
+        with contextlib.suppress(Exception):  # a failure to send has been reported by now
+            self._producer.close(timeout=5)

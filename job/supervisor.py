@@ -1,0 +1,133 @@
+"""Follows a running job: reports its troubles, hastens its results, and stops it."""
+
+import contextlib
+import time
+from collections.abc import Callable
+
+from rept._model.errors import ReptError
+from rept._model.settings import format_duration
+from rept._model.tally import Tally
+from rept.job.flink.rest import ENDED, UnreachableError, cause_of, is_own_error, request
+from rept.job.system.processes import deferring_interrupts
+from rept.job.topic_job import Running
+from rept.operators.layout import Layout
+from rept.operators.tally_gauges import from_gauges, is_final
+
+_POLL_SECONDS = 0.25
+_HASTEN_SECONDS = 1.0
+_UNREACHABLE_SECONDS = 60
+_LATE_SHARE = 0.01
+_WARNING_SECONDS = 300
+_RESTARTS_UNTIL_END = 5
+_TASKMANAGER_SECONDS = 5.0
+
+
+class Supervisor:
+    """`wait(seconds)` is called between looks at the job, to show its results meanwhile."""
+
+    def __init__(self, running: Running, layout: Layout, note: Callable[[str], None]) -> None:
+        self._job, self._state, self._layout, self._note = running.job, running.state, layout, note
+        self._see_log = f" (see {running.log})" if running.log else ""
+        self._embedded = running.embedded
+        self._taskmanager_at = time.monotonic()
+        self.gauges: dict[str, int] = {}
+        self._failed_at: int | None = None
+        self._restarts = 0
+        self._committed = (0, 0.0)
+        self._warned: tuple[int, int, float] | None = None
+
+    def follow(self, wait: Callable[[float], None]) -> bool:
+        """Returns once the job has reached --until-end (True) or was stopped elsewhere (False).
+
+        Ctrl-C is a KeyboardInterrupt, raised between two calls of `wait`.
+        """
+        answered = time.monotonic()
+        with deferring_interrupts() as interrupts:
+            while not interrupts:
+                try:
+                    if not self._look():
+                        return False
+                    answered = time.monotonic()
+                except UnreachableError as error:
+                    refused = "refused" in str(error) and bool(self._see_log)
+                    if refused or time.monotonic() - answered > _UNREACHABLE_SECONDS:
+                        raise ReptError(f"{error}{self._see_log}") from None
+                if is_final(self.gauges) and self._layout.until is not None:
+                    return True
+                wait(_POLL_SECONDS)
+        raise KeyboardInterrupt
+
+    def _look(self) -> bool:
+        status, failure = self._job.status(), self._job.last_failure()
+        if failure and failure[0] != self._failed_at:
+            self._failed_at, cause = failure[0], cause_of(failure[1])
+            self._restarts += 1
+            self.gauges.pop("end_total", None)
+            if is_own_error(failure[1]):
+                self._job.cancel()
+                raise ReptError(cause)
+            bounded = self._layout.until is not None
+            if status == "FAILED" or (bounded and self._restarts > _RESTARTS_UNTIL_END):
+                self._job.cancel()
+                raise ReptError(f"the job failed: {cause}{self._see_log}")
+            self._note(f"warning: the job restarts from its last checkpoint, after: {cause}")
+        if self._embedded and status not in ENDED:
+            self._require_taskmanager()
+        if status == "RUNNING":
+            self.gauges |= self._job.gauges()
+            self._hasten()
+            self._warn_of_late_records()
+        return status not in ENDED
+
+    def _require_taskmanager(self) -> None:
+        """Flink ends one whose task cannot clean up, and nothing would replace the embedded one."""
+        if time.monotonic() - self._taskmanager_at >= _TASKMANAGER_SECONDS:
+            self._taskmanager_at = time.monotonic()
+            if not request(self._job.cluster, "/overview")["taskmanagers"]:
+                raise ReptError(
+                    "Flink's TaskManager has ended, because a failed task could not clean up; "
+                    f"the same command resumes from --state-dir{self._see_log}"
+                )
+
+    def _hasten(self) -> None:
+        """A closed window is committed by the next checkpoint, so do not wait for its turn."""
+        windows, (committed, at) = self.gauges.get("closed_windows", 0), self._committed
+        due = windows != committed and time.monotonic() - at >= _HASTEN_SECONDS
+        if due and not is_final(self.gauges) and self._job.checkpoint_soon():
+            self._committed = windows, time.monotonic()
+
+    def _warn_of_late_records(self) -> None:
+        records, late = self.gauges.get("records", 0), self.gauges.get("late", 0)
+        before, late_before, at = self._warned or (0, 0, -_WARNING_SECONDS)
+        if time.monotonic() - at < _WARNING_SECONDS:
+            return
+        if late - late_before > _LATE_SHARE * (records - before) > 0:
+            self._note(
+                f"warning: {late - late_before:,} of {records - before:,} records came after their "
+                f"window had closed; raise --lateness, now "
+                f"{format_duration(self._layout.lateness_seconds)}, to wait longer"
+            )
+            self._warned = records, late, time.monotonic()
+        elif records - before > 100_000:
+            self._warned = records, late, at
+
+    def stop(self, *, at_end: bool) -> str | None:
+        """Stop with a savepoint, which commits the last results, and return its place."""
+        with deferring_interrupts() as interrupts:
+            try:
+                place = self._job.stop(self._state.savepoints, lambda: bool(interrupts))
+            except ReptError as error:
+                with contextlib.suppress(ReptError):
+                    self._job.cancel()
+                if at_end:
+                    raise ReptError(f"{error}; run the command again{self._see_log}") from None
+                self._note(f"warning: {error}; the last checkpoint stands")
+                return None
+        failure = self._job.last_failure()
+        if at_end and failure and failure[0] != self._failed_at:
+            raise ReptError("the job restarted as it ended; run the command again")
+        return place
+
+    def tally(self) -> Tally:
+        """Since the state was new."""
+        return from_gauges(self.gauges)

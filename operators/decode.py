@@ -1,0 +1,112 @@
+"""The `decode` box: reads frames of records, and divides their edges among the shards."""
+
+import time
+from collections.abc import Iterator
+from dataclasses import replace
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from rept._core.hashing import edge_parts
+from rept._formats.messages import MessageDecoder
+from rept._formats.options import ReadOptions
+from rept._model.edges import SECOND, EdgeBatch, Int64s
+from rept._model.errors import ReptError
+from rept._model.tally import Tally
+from rept.operators.event_time import LOOKBACK, TopicView
+from rept.operators.layout import Layout
+from rept.operators.messages import DecodedEdges, PartitionProgress
+from rept.operators.rejections import FAR_AHEAD, edge_rejections, rejection
+from rept.operators.wire.envelopes import Output, to_output, to_shard
+from rept.operators.wire.frames import Records, Slots, read_frame
+from rept.operators.wire.positions import OFFSET_BITS, Positions
+
+_FURTHEST_AHEAD_SECONDS = 366 * 86_400
+
+
+class Decode:
+    """Turns each frame into one message for every shard of the distinct stage. It keeps no state.
+
+    A shard gets a message even if none of the edges are its own, because each keeps its own clock.
+    """
+
+    def __init__(self, layout: Layout, reading: ReadOptions) -> None:
+        self._layout, self._strict = layout, reading.strict
+        self._decoder = MessageDecoder(replace(reading, strict=False))
+        self._slots = Slots()
+
+    def process(self, frame: bytes, view: TopicView | None = None) -> Iterator[bytes]:
+        with self._slots.following(frame) as whole:
+            yield from self._envelopes(*read_frame(whole), view)
+
+    def _envelopes(
+        self, content: Records | EdgeBatch, mark: int, view: TopicView | None
+    ) -> Iterator[bytes]:
+        whole, tally = DecodedEdges(mark, view), Tally()
+        if isinstance(content, EdgeBatch):
+            whole.edges, tally.counted = content, len(content)
+        elif len(content.lengths):
+            whole.edges, whole.positions, tally, rejected = self._decode(content)
+            yield from to_output(Output.REJECTED, rejected)
+            whole.read = _progress(content, whole.edges, whole.positions)
+        edges, positions, parts = whole.edges, whole.positions, None
+        if edges:
+            assert edges.time is not None
+            whole.latest = int(edges.time.max())
+            if self._layout.shards > 1:
+                parts = edge_parts(edges.src, edges.dst, self._layout.shards)
+        for shard in range(self._layout.shards):
+            own = replace(whole, tally=None if shard else tally)
+            if edges and parts is not None:
+                rows = np.flatnonzero(parts == shard)
+                own.edges = edges.take(rows)
+                own.positions = None if positions is None else positions.take(rows)
+            yield to_shard(shard, own)
+
+    def _decode(self, records: Records) -> tuple[EdgeBatch, Positions, Tally, list[Any]]:
+        topic = self._layout.topic
+        decoded = self._decoder.decode(records.data, records.lengths, records.timestamps)
+        places = (records.partitions.astype(np.int64) << OFFSET_BITS) | records.offsets
+        if self._strict and decoded.rejected:
+            first = decoded.rejected[0]
+            raise ReptError(
+                f"{topic}, partition {records.partitions[first.message]}, offset "
+                f"{records.offsets[first.message]}: {first.reason}: {first.detail} (--strict)"
+            )
+        rejected = [
+            rejection(bad.reason, bad.detail, topic, int(places[bad.message]), bad.line, bad.record)
+            for bad in decoded.rejected
+        ]
+        edges, tally = decoded.batch, decoded.tally
+        positions = Positions.of(places, decoded.message)
+        assert edges.time is not None
+        # Such a record's window would stay in state for years.
+        ahead = edges.time > int(time.time() + _FURTHEST_AHEAD_SECONDS) * SECOND
+        if count := int(np.count_nonzero(ahead)):
+            detail = "its time is more than a year after the present"
+            rejected += edge_rejections(
+                FAR_AHEAD, detail, topic, edges.take(ahead), positions.take(ahead)
+            )
+            edges, positions = edges.take(~ahead), positions.take(~ahead)
+            tally.counted -= count
+            tally.rejected[FAR_AHEAD] += count
+        return edges, positions, tally, rejected
+
+
+def _progress(records: Records, edges: EdgeBatch, positions: Positions) -> list[PartitionProgress]:
+    """For each partition in the frame: its next offset, and the times of its latest edges."""
+    assert edges.time is not None
+    partitions = records.partitions
+    last_rows = [*np.flatnonzero(partitions[1:] != partitions[:-1]).tolist(), len(partitions) - 1]
+    bounds = [0, *np.searchsorted(positions.message, last_rows, "right").tolist()]
+    runs: dict[int, list[Int64s]] = {}
+    next_offsets = {}
+    for row, (start, stop) in zip(last_rows, pairwise(bounds), strict=True):
+        partition = int(partitions[row])
+        runs.setdefault(partition, []).append(edges.time[start:stop][-LOOKBACK:])
+        next_offsets[partition] = int(records.offsets[row]) + 1
+    return [
+        PartitionProgress(partition, next_offsets[partition], np.concatenate(times)[-LOOKBACK:])
+        for partition, times in runs.items()
+    ]

@@ -1,0 +1,211 @@
+"""The `distinct` box: drops repeated edges, and holds the rest until no earlier one can come."""
+
+import time
+from collections import Counter
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from rept._core.order import Waiting
+from rept._core.repeat_filter import Distinct
+from rept._counting import timed_filter
+from rept._model.edges import MAX_TIME, EdgeBatch
+from rept._model.tally import Tally
+from rept._model.windows import Windows
+from rept._output.records import heading
+from rept.operators.event_time import Clock
+from rept.operators.layout import Layout
+from rept.operators.messages import ClosedWindow, DecodedEdges, DistinctEdges, DistinctStatus
+from rept.operators.rejections import LATE, edge_rejections
+from rept.operators.state.journal import Journal
+from rept.operators.wire.envelopes import EVERY_SHARD, Output, opened, to_output, to_shard
+from rept.operators.wire.positions import Positions
+
+AHEAD_BYTES = 64 << 20
+"""Memory for the windows after the earliest. Those that do not fit wait in state, on disk."""
+
+_EDGES_PER_MESSAGE = 1 << 18
+_EDGES_PER_STEP = 1 << 21
+_FEWEST_RELEASED = 1 << 16
+_RELEASE_SECONDS = 0.9
+
+
+@dataclass
+class _Head:
+    """The stored fields of a DistinctStage. Each window's log holds its edges."""
+
+    clock: list[Any] = field(default_factory=list)
+    mark: int = -MAX_TIME
+    """Edges before it have been sent on, and windows that end by it are closed."""
+    target: int = -MAX_TIME
+    """Where the clock allows the mark to go."""
+    latest: int = -MAX_TIME
+    records: list[tuple[int, int]] = field(default_factory=list)
+    """Each open window, and its number of records."""
+    repeats: int = 0
+    """In closed windows."""
+    tally: Tally = field(default_factory=Tally)
+
+
+class DistinctStage:
+    """Filters one share of the edges, keeps event time, rejects late records and closes windows."""
+
+    def __init__(
+        self, layout: Layout, number: int, journal: Journal, now: Callable[[], float] = time.time
+    ) -> None:
+        self._layout, self._number, self._journal, self._now = layout, number, journal, now
+        self._windows = Windows(layout.settings.window_seconds)
+        head = journal.head(_Head)
+        self._clock = Clock(layout, now(), head.clock)
+        self._mark, self._target, self._latest = head.mark, head.target, head.latest
+        self._records = Counter(dict(head.records))
+        self._repeats, self._tally = head.repeats, head.tally
+        self._filters: dict[int, Distinct | Waiting] = {}
+        self._unsent = 0
+        self._sent_at = 0.0
+        self._end: int | None = None
+
+    def process(self, envelope: bytes) -> Iterator[bytes]:
+        message, now = opened(envelope, DecodedEdges), self._now()
+        if message.tally:
+            self._tally.add(message.tally)
+        if message.edges:
+            yield from self._add(message.edges, message.positions)
+        self._keep_time(message, now)
+        held = sum(map(len, self._filters.values()))
+        if (
+            self._windows.number(self._target) > self._windows.number(self._mark)
+            or (self._target > self._mark and self._unsent >= max(_FEWEST_RELEASED, held // 8))
+            or now - self._sent_at >= _RELEASE_SECONDS
+        ):
+            self._sent_at, self._unsent = now, 0
+            # Only a topic keeps sending messages, each of which can release one more step.
+            yield from self._release(in_steps=self._layout.topic is not None)
+        self._park()
+        self._journal.commit(
+            _Head(
+                clock=self._clock.state(),
+                mark=self._mark,
+                target=self._target,
+                latest=self._latest,
+                records=list(self._records.items()),
+                repeats=self._repeats,
+                tally=self._tally,
+            )
+        )
+
+    def gauges(self) -> dict[str, int]:
+        return {
+            "repeats": self._repeats + sum(map(self._repeats_in, self._filters)),
+            "open_windows": len(self._records),
+            "memory_bytes": sum(held.nbytes for held in self._filters.values()),
+            "state_bytes": self._journal.nbytes,
+        }
+
+    def _repeats_in(self, window: int) -> int:
+        held = self._filters[window]
+        return self._records[window] - len(held) if isinstance(held, Distinct) else 0
+
+    def _keep_time(self, message: DecodedEdges, now: float) -> None:
+        self._latest = max(self._latest, message.latest)
+        if self._layout.topic is None:
+            self._target = max(self._target, message.mark)
+            return
+        for read in message.read:
+            self._clock.saw_records(read.partition, read.next_offset, read.times, now)
+        if message.view:
+            self._clock.saw_topic(message.view, now)
+        self._target = max(self._target, self._clock.mark(now))
+        if self._end is None and self._clock.at_end(now):
+            if self._latest > -MAX_TIME:
+                last_window = self._windows.number(self._latest)
+                self._target = max(self._target, self._windows.end(last_window))
+            self._end = self._target
+
+    def _add(self, edges: EdgeBatch, positions: Positions | None) -> Iterator[bytes]:
+        assert edges.time is not None
+        first_open, late = self._windows.number(self._mark), []
+        for window, rows in self._windows.split(edges.time):
+            part = edges.take(rows)
+            assert part.time is not None
+            if window < first_open:
+                assert positions is not None  # only edges from files lack them, and none is late
+                late.append(self._reject(window, part, positions.take(rows)))
+                continue
+            if window == first_open:
+                # A delayed record of an open window takes the next place in the common order.
+                part.time = np.maximum(part.time, self._mark)
+            if window not in self._records:
+                self._filters[window] = timed_filter(self._layout.settings)
+            self._records[window] += len(part)
+            held = self._filters.get(window)
+            if held is None:
+                self._journal.append(window, part)
+                continue
+            known = len(held)
+            if news := held.add(part):
+                self._journal.append(window, news)
+            self._unsent += len(held) - known
+        yield from to_output(Output.REJECTED, (record for records in late for record in records))
+
+    def _reject(self, window: int, edges: EdgeBatch, positions: Positions) -> Iterator[Any]:
+        self._tally.counted -= len(edges)
+        self._tally.rejected[LATE] += len(edges)
+        start = heading(self._windows.seconds, window)["window_start"]
+        detail = f"the window of {start or 'all time'} had closed"
+        return edge_rejections(LATE, detail, self._layout.topic, edges, positions)
+
+    def _filter(self, window: int) -> Distinct | Waiting:
+        if window not in self._filters:
+            held = self._filters[window] = timed_filter(self._layout.settings)
+            for edges in self._journal.entries(window):
+                held.add(edges)
+            held.release(self._mark)
+        return self._filters[window]
+
+    def _release(self, *, in_steps: bool) -> Iterator[bytes]:
+        pieces: list[tuple[int, EdgeBatch]] = []
+        closed: list[ClosedWindow] = []
+        queued = released = 0
+        last = self._windows.number(self._target)
+        for window in sorted(number for number in self._records if number <= last):
+            edges = self._filter(window).release(self._target)
+            for start in range(0, len(edges), _EDGES_PER_MESSAGE):
+                if queued >= _EDGES_PER_MESSAGE:
+                    yield self._message(pieces, closed)
+                    pieces, closed, queued = [], [], 0
+                pieces.append((window, edges.take(slice(start, start + _EDGES_PER_MESSAGE))))
+                queued += len(pieces[-1][1])
+            released += len(edges)
+            if window < last:
+                self._repeats += self._repeats_in(window)
+                closed.append(ClosedWindow(window, self._records.pop(window)))
+                del self._filters[window]
+                self._journal.drop(window)
+                self._mark = self._windows.end(window)
+                if in_steps and released >= _EDGES_PER_STEP:
+                    break
+        else:
+            self._mark = self._target
+        yield self._message(pieces, closed)
+
+    def _message(self, pieces: list[tuple[int, EdgeBatch]], closed: list[ClosedWindow]) -> bytes:
+        ended = self._end is not None and self._mark >= self._end
+        status = DistinctStatus(**self.gauges(), tally=self._tally)
+        message = DistinctEdges(self._number, self._mark, pieces, closed, ended, status)
+        return to_shard(EVERY_SHARD, message)
+
+    def _park(self) -> None:
+        """Keep the earliest open window in memory, and as many of the next as fit."""
+        if not (self._journal.durable and self._records):
+            return
+        earliest, room = min(self._records), AHEAD_BYTES
+        self._filter(earliest)
+        for window in sorted(self._filters)[1:]:
+            room -= self._filters[window].nbytes
+            # Never park the next window: new records go there while the earliest waits out
+            # --lateness.
+            if room < 0 and window > earliest + 1:
+                del self._filters[window]

@@ -1,0 +1,107 @@
+"""The PyFlink functions that run the stages. The stages themselves know nothing of Flink."""
+
+import os
+from collections.abc import Callable, Iterator
+from typing import Any, Protocol
+
+from pyflink.common import Types
+from pyflink.datastream import KeyedProcessFunction, ProcessFunction
+from pyflink.datastream.state import MapStateDescriptor
+
+from rept._formats.options import ReadOptions
+from rept.operators.event_time import TopicView
+from rept.operators.jvm.handles import BYTES
+from rept.operators.layout import Layout
+from rept.operators.state.journal import Journal
+
+
+class Stage(Protocol):
+    """One shard of a keyed box: it takes envelopes, gives envelopes, and has metrics."""
+
+    def __init__(self, layout: Layout, number: int, journal: Journal) -> None: ...
+
+    def process(self, envelope: bytes) -> Iterator[bytes]: ...
+
+    def gauges(self) -> dict[str, int]: ...
+
+
+class Probe(Protocol):
+    """Watches the edge topic's end from inside a worker."""
+
+    def start(self) -> None: ...
+
+    def news(self) -> TopicView | None: ...
+
+    def close(self) -> None: ...
+
+
+class DecodeFunction(ProcessFunction):
+    """Runs the decode stage, and in the first subtask the probe as well."""
+
+    def __init__(self, layout: Layout, reading: ReadOptions, probe: Probe | None) -> None:
+        self._layout, self._reading, self._probe = layout, reading, probe
+
+    def open(self, runtime_context: Any) -> None:
+        from rept.operators.decode import Decode  # the readers are slow to import on the client
+
+        self._stage = Decode(self._layout, self._reading)
+        if runtime_context.get_index_of_this_subtask():
+            self._probe = None
+        if self._probe:
+            self._probe.start()
+
+    def process_element(self, value: bytes, ctx: Any) -> Iterator[bytes]:
+        return self._stage.process(value, self._probe.news() if self._probe else None)
+
+    def close(self) -> None:
+        self.__dict__.pop("_stage", None)  # its shared memory must not pile up over restarts
+        if self._probe:
+            self._probe.close()
+
+
+class ShardFunction(KeyedProcessFunction):
+    """Runs one `stage` for each key. A key is a shard, and its journal is Flink's keyed state."""
+
+    def __init__(self, stage: type[Stage], layout: Layout, keys: list[int]) -> None:
+        self._new_stage, self._layout, self._keys = stage, layout, keys
+
+    def open(self, runtime_context: Any) -> None:
+        self._state = runtime_context.get_map_state(
+            MapStateDescriptor("journal", Types.STRING(), BYTES)
+        )
+        self._stages: dict[int, Stage] = {}
+        self._metrics = runtime_context.get_metrics_group().add_group("rept")
+        self._gauges: dict[str, int] = {}
+
+    def process_element(self, value: bytes, ctx: Any) -> Iterator[bytes]:
+        key = ctx.get_current_key()
+        if key not in self._stages:
+            store = self._state if self._layout.checkpointed else None
+            journal = Journal(store, self._layout.shape())
+            self._stages[key] = self._new_stage(self._layout, self._keys.index(key), journal)
+        yield from self._stages[key].process(value)
+        self._measure()
+
+    def _measure(self) -> None:
+        totals = {"shards": len(self._stages), "worker_rss_bytes": _resident_bytes()}
+        for stage in self._stages.values():
+            for name, value in stage.gauges().items():
+                totals[name] = totals.get(name, 0) + value
+        for name in totals.keys() - self._gauges.keys():
+            self._metrics.gauge(name, self._reading(name))
+        self._gauges.update(totals)
+
+    def _reading(self, name: str) -> Callable[[], int]:
+        return lambda: self._gauges[name]
+
+    def close(self) -> None:
+        # The worker process outlives a restart of the job, and may hold on to this object.
+        self._stages = {}
+
+
+def _resident_bytes() -> int:
+    try:
+        with open("/proc/self/statm", "rb", buffering=0) as file:
+            return int(file.read().split()[1]) * os.sysconf("SC_PAGE_SIZE")
+    except OSError:
+        return -1

@@ -1,0 +1,147 @@
+package rept;
+
+import java.io.File;
+import java.io.IOException;
+import java.nio.ByteBuffer;
+import java.nio.ByteOrder;
+import java.nio.charset.StandardCharsets;
+import java.util.Arrays;
+import org.apache.flink.api.common.typeinfo.PrimitiveArrayTypeInfo;
+import org.apache.flink.streaming.api.datastream.DataStream;
+import org.apache.flink.streaming.api.datastream.SingleOutputStreamOperator;
+import org.apache.flink.streaming.api.operators.AbstractStreamOperator;
+import org.apache.flink.streaming.api.operators.BoundedOneInput;
+import org.apache.flink.streaming.api.operators.OneInputStreamOperator;
+import org.apache.flink.streaming.api.watermark.Watermark;
+import org.apache.flink.streaming.runtime.streamrecord.StreamRecord;
+
+/**
+ * Joins records into frames, so that Python is entered once per frame. operators/wire/frames.py reads
+ * them. It needs no state, because it empties itself before each checkpoint barrier.
+ */
+public final class Batcher<T> extends AbstractStreamOperator<byte[]>
+        implements OneInputStreamOperator<T, byte[]>, BoundedOneInput {
+    private static final long serialVersionUID = 1;
+    private static final int MOST_RECORDS = 1 << 16;
+    private static final int FRAME_BYTES = 1 << 22;
+    private static final int SHARED_FROM_BYTES = 1 << 17;
+    private static final long FLUSH_MILLIS = 100;
+    private static final long TICK_MILLIS = 300;
+    // Stays a number when Python makes microseconds of it.
+    private static final long END_OF_TIME = Long.MAX_VALUE / 1000;
+
+    private final boolean shared;
+    private transient Slots slots;
+    private transient long[] offsets, timestamps;
+    private transient int[] partitions, lengths;
+    private transient byte[] data;
+    private transient int count, size;
+    private transient long mark, flushedAt, seen;
+
+    private Batcher(boolean shared) {
+        this.shared = shared;
+    }
+
+    /** The stream holds Messages, strings or byte arrays. `shared` needs the reader chained to this. */
+    public static <T> SingleOutputStreamOperator<byte[]> of(DataStream<T> stream, boolean shared) {
+        return stream.transform(
+                "batch", PrimitiveArrayTypeInfo.BYTE_PRIMITIVE_ARRAY_TYPE_INFO, new Batcher<T>(shared));
+    }
+
+    @Override
+    public void open() throws Exception {
+        super.open();
+        offsets = new long[MOST_RECORDS];
+        timestamps = new long[MOST_RECORDS];
+        partitions = new int[MOST_RECORDS];
+        lengths = new int[MOST_RECORDS];
+        data = new byte[FRAME_BYTES + FRAME_BYTES / 4];
+        File folder = getContainingTask().getEnvironment().getIOManager().getSpillingDirectories()[0];
+        slots = new Slots(folder.toPath(), frameSize(MOST_RECORDS, data.length));
+        mark = -END_OF_TIME;
+        getProcessingTimeService().scheduleWithFixedDelay(this::onTimer, FLUSH_MILLIS, FLUSH_MILLIS);
+    }
+
+    @Override
+    public void processElement(StreamRecord<T> element) throws IOException {
+        Object value = element.getValue();
+        if (value instanceof Message message) {
+            add(message.partition, message.offset, message.timestamp, message.value);
+            return;
+        }
+        byte[] bytes =
+                value instanceof String text ? text.getBytes(StandardCharsets.UTF_8) : (byte[]) value;
+        boolean stamped = element.hasTimestamp() && element.getTimestamp() != Long.MIN_VALUE;
+        add(0, seen++, stamped ? element.getTimestamp() : System.currentTimeMillis(), bytes);
+    }
+
+    private void add(int partition, long offset, long timestamp, byte[] value) throws IOException {
+        int length = value == null ? 0 : value.length;
+        if (size + length >= data.length) {
+            data = Arrays.copyOf(data, size + length + 1);
+        }
+        if (value != null) {
+            System.arraycopy(value, 0, data, size, length);
+        }
+        size += length;
+        data[size++] = '\n';
+        partitions[count] = partition;
+        offsets[count] = offset;
+        timestamps[count] = timestamp;
+        lengths[count++] = value == null ? -1 : length;
+        if (size >= FRAME_BYTES || count == MOST_RECORDS) {
+            flush();
+        }
+    }
+
+    private void onTimer(long unused) throws IOException {
+        // An empty frame lets event time move on a quiet topic.
+        if (System.nanoTime() - flushedAt >= 1_000_000 * (count > 0 ? FLUSH_MILLIS : TICK_MILLIS)) {
+            flush();
+        }
+    }
+
+    private static int frameSize(int records, int dataBytes) {
+        return 16 + 24 * records + dataBytes;
+    }
+
+    private void flush() throws IOException {
+        int bytes = frameSize(count, size);
+        Slots.Slot slot = shared && bytes >= SHARED_FROM_BYTES ? slots.claim(bytes) : null;
+        ByteBuffer frame = slot == null ? ByteBuffer.allocate(bytes) : slot.frame();
+        frame.order(ByteOrder.LITTLE_ENDIAN).putLong(count).putLong(mark);
+        frame.asLongBuffer().put(offsets, 0, count).put(timestamps, 0, count);
+        frame.position(16 + 16 * count).asIntBuffer().put(partitions, 0, count).put(lengths, 0, count);
+        frame.position(16 + 24 * count).put(data, 0, size);
+        count = size = 0;
+        output.collect(new StreamRecord<>(slot == null ? frame.array() : slot.pointer()));
+        flushedAt = System.nanoTime();
+    }
+
+    /** The watermark travels inside the next frame, behind the records that came before it. */
+    @Override
+    public void processWatermark(Watermark watermark) {
+        mark = Math.min(watermark.getTimestamp(), END_OF_TIME - 1) + 1;
+    }
+
+    @Override
+    public void prepareSnapshotPreBarrier(long checkpointId) throws IOException {
+        if (count > 0) {
+            flush();
+        }
+    }
+
+    @Override
+    public void endInput() throws IOException {
+        mark = END_OF_TIME;
+        flush();
+    }
+
+    @Override
+    public void close() throws Exception {
+        super.close();
+        if (slots != null) {
+            slots.close();
+        }
+    }
+}

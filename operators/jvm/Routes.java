@@ -1,0 +1,101 @@
+package rept;
+
+import java.nio.ByteBuffer;
+import java.nio.ByteOrder;
+import org.apache.flink.api.common.functions.FlatMapFunction;
+import org.apache.flink.api.common.typeinfo.PrimitiveArrayTypeInfo;
+import org.apache.flink.api.common.typeinfo.Types;
+import org.apache.flink.runtime.state.KeyGroupRangeAssignment;
+import org.apache.flink.streaming.api.datastream.DataStream;
+import org.apache.flink.streaming.api.datastream.KeyedStream;
+import org.apache.flink.streaming.api.datastream.SingleOutputStreamOperator;
+import org.apache.flink.api.java.functions.KeySelector;
+import org.apache.flink.types.Row;
+import org.apache.flink.util.Collector;
+
+/** Sends the envelopes of operators/wire/envelopes.py where their first four bytes say. */
+public final class Routes {
+    private static final int OUT = -1;
+    private static final int EVERY_SHARD = -2;
+
+    private Routes() {}
+
+    static ByteBuffer reading(byte[] envelope) {
+        return ByteBuffer.wrap(envelope).order(ByteOrder.LITTLE_ENDIAN);
+    }
+
+    /**
+     * A key for each shard, in key groups an equal distance apart, so that any parallelism spreads
+     * the shards evenly. The keys 0, 1, 2... would not be. Stored state depends on these values.
+     */
+    public static int[] keys(int shards, int maxParallelism) {
+        int[] keys = new int[shards];
+        for (int shard = 0; shard < shards; shard++) {
+            int group = (2 * shard + 1) * maxParallelism / (2 * shards);
+            while (KeyGroupRangeAssignment.assignToKeyGroup(Row.of(keys[shard]), maxParallelism) != group) {
+                keys[shard]++;
+            }
+        }
+        return keys;
+    }
+
+    /** Rows of (key, envelope), as PyFlink's keyed functions take them. */
+    public static KeyedStream<Row, Row> toShards(
+            DataStream<byte[]> stream, int[] keys, String name, String uid) {
+        return stream.transform(
+                        name,
+                        Types.ROW(Types.INT, PrimitiveArrayTypeInfo.BYTE_PRIMITIVE_ARRAY_TYPE_INFO),
+                        new AfterPython<>(new Address(keys)))
+                .uid(uid)
+                .setParallelism(stream.getParallelism())
+                .keyBy(new FirstField(), Types.ROW(Types.INT));
+    }
+
+    /** The envelopes that leave the job. */
+    public static SingleOutputStreamOperator<byte[]> out(DataStream<byte[]> stream, String name, String uid) {
+        return stream.transform(name, stream.getType(), new AfterPython<>(new Leaving()))
+                .uid(uid)
+                .setParallelism(stream.getParallelism());
+    }
+
+    private static final class Address implements FlatMapFunction<byte[], Row> {
+        private static final long serialVersionUID = 1;
+        private final int[] keys;
+
+        Address(int[] keys) {
+            this.keys = keys;
+        }
+
+        @Override
+        public void flatMap(byte[] envelope, Collector<Row> out) {
+            int shard = reading(envelope).getInt();
+            if (shard == EVERY_SHARD) {
+                for (int key : keys) {
+                    out.collect(Row.of(key, envelope));
+                }
+            } else if (shard != OUT) {
+                out.collect(Row.of(keys[shard], envelope));
+            }
+        }
+    }
+
+    private static final class FirstField implements KeySelector<Row, Row> {
+        private static final long serialVersionUID = 1;
+
+        @Override
+        public Row getKey(Row row) {
+            return Row.of(row.getField(0));
+        }
+    }
+
+    private static final class Leaving implements FlatMapFunction<byte[], byte[]> {
+        private static final long serialVersionUID = 1;
+
+        @Override
+        public void flatMap(byte[] envelope, Collector<byte[]> out) {
+            if (reading(envelope).getInt() == OUT) {
+                out.collect(envelope);
+            }
+        }
+    }
+}

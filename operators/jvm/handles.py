@@ -1,0 +1,102 @@
+"""Every use of PyFlink's private Java handles, and the calls into the Java piece.
+
+PyFlink may rename these in any release, so no other module touches them.
+"""
+
+from collections.abc import Sequence
+from typing import Any
+
+from pyflink.common import Types
+from pyflink.datastream import DataStream, KeyedStream, StreamExecutionEnvironment
+from pyflink.java_gateway import get_gateway
+from pyflink.util.java_utils import get_j_env_configuration
+
+BYTES = Types.PRIMITIVE_ARRAY(Types.BYTE())
+
+
+def jvm() -> Any:
+    """The root of all Java packages. The Java piece is `jvm().rept`."""
+    return get_gateway().jvm
+
+
+def configuration(settings: dict[str, str]) -> Any:
+    """Flink's Java Configuration with these settings."""
+    return jvm().org.apache.flink.configuration.Configuration.fromMap(settings)
+
+
+def environment(settings: dict[str, str], *, inherited: bool) -> StreamExecutionEnvironment:
+    """An environment with `settings`; if `inherited`, on top of those that `flink run` gave."""
+    kind = jvm().org.apache.flink.streaming.api.environment.StreamExecutionEnvironment
+    make = kind.getExecutionEnvironment if inherited else kind
+    return StreamExecutionEnvironment(make(configuration(settings)))
+
+
+def setting(env: StreamExecutionEnvironment, key: str, default: str) -> str:
+    """One of the environment's Flink settings."""
+    given = get_j_env_configuration(env._j_stream_execution_environment)
+    return str(given.getString(key, default))
+
+
+def parallelism_of(stream: DataStream) -> int:
+    return int(stream._j_data_stream.getParallelism())
+
+
+def read_topic(env: StreamExecutionEnvironment, topic: str, client: dict[str, str]) -> DataStream:
+    """The topic's messages, unread, each with its partition, offset and timestamp."""
+    return DataStream(jvm().rept.Topics.read(env._j_stream_execution_environment, topic, client))
+
+
+def write_topics(
+    envelopes: DataStream, topics: Sequence[str], client: dict[str, str], prefix: str
+) -> None:
+    """Publishes results exactly once. `topics` follow `Output`; `prefix` names transactions."""
+    jvm().rept.Topics.write(envelopes._j_data_stream, list(topics), client, prefix)
+
+
+def read_spool(env: StreamExecutionEnvironment, uri: str) -> DataStream:
+    """The frames of a file that `frames.spool` wrote."""
+    return DataStream(jvm().rept.Spool.read(env._j_stream_execution_environment, uri))
+
+
+def batch(records: DataStream, *, shared: bool) -> DataStream:
+    """Frames of many records. With `shared`, large ones are handed over in shared memory."""
+    return DataStream(jvm().rept.Batcher.of(records._j_data_stream, shared))
+
+
+def shard_keys(shards: int, max_parallelism: int) -> list[int]:
+    """The Flink key of each shard."""
+    return list(jvm().rept.Routes.keys(shards, max_parallelism))
+
+
+def to_shards(envelopes: DataStream, shards: int, max_parallelism: int, uid: str) -> KeyedStream:
+    """The envelopes that are addressed to shards, keyed by them.
+
+    PyFlink's key_by() would send every envelope through Python once more, only to read its address.
+    """
+    routes = jvm().rept.Routes
+    keys = routes.keys(shards, max_parallelism)
+    keyed = routes.toShards(envelopes._j_data_stream, keys, name_of(uid), uid)
+    return KeyedStream(keyed, BYTES, envelopes)
+
+
+def leaving(envelopes: DataStream, uid: str) -> DataStream:
+    """The envelopes that are addressed out of the job."""
+    return DataStream(jvm().rept.Routes.out(envelopes._j_data_stream, name_of(uid), uid))
+
+
+def name_of(uid: str) -> str:
+    """What the dashboard calls the operator with this uid."""
+    return uid.removeprefix("rept ")
+
+
+def lines(envelopes: DataStream, output: int) -> DataStream:
+    """The records of one `Output`, as strings."""
+    return DataStream(jvm().rept.Results.lines(envelopes._j_data_stream, output))
+
+
+def collect(envelopes: DataStream, job_name: str) -> Any:
+    """Starts the job, and returns Java's iterator over its envelopes.
+
+    PyFlink's own iterator, which wraps this one, would pickle each envelope in Java.
+    """
+    return envelopes.execute_and_collect(job_name)._j_closeable_iterator

@@ -1,0 +1,46 @@
+"""What every stage knows about the job that it is part of."""
+
+from dataclasses import dataclass
+
+from rept._model.errors import ReptError, UsageError
+from rept._model.settings import Settings
+
+MAX_PARALLELISM = 720
+"""Flink's number of key groups. Stored state depends on it."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Layout:
+    settings: Settings
+    shards: int
+    """The keys of each keyed stage. Stored state fixes it; the parallelism may change."""
+    topic: str | None = None
+    lateness_seconds: float = 60
+    idle_seconds: float = 60
+    until: dict[int, int] | None = None
+    """For --until-end: by partition, the offset after its last record."""
+    checkpointed: bool = True
+    node_records: bool = True
+
+    def __post_init__(self) -> None:
+        if not 1 <= self.shards <= MAX_PARALLELISM:
+            raise UsageError(f"--shards must be from 1 to {MAX_PARALLELISM}, not {self.shards}")
+
+    def shape(self) -> dict[str, str]:
+        """The options that stored state depends on."""
+        shape = {**self.settings.shaping(), "--shards": str(self.shards)}
+        return shape if self.topic is None else {**shape, "--topic": self.topic}
+
+
+def check_shape(stored: dict[str, str], given: dict[str, str], place: str) -> None:
+    """Refuse state that other options made."""
+    changes = [
+        f"{option} {value}, but this run has {option} {given.get(option)}"
+        for option, value in stored.items()
+        if given.get(option) != value
+    ]
+    if changes:
+        raise ReptError(
+            f"{place} was made with {'; and with '.join(changes)}. "
+            "Use the stored value, or start afresh with another --state-dir"
+        )

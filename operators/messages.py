@@ -1,0 +1,120 @@
+"""The messages that the stages send each other: one class for each arrow of the dashboard.
+
+    decode --DecodedEdges--> distinct --DistinctEdges--> count --Counters--> reduce
+           --Summaries--> report
+
+Progress in event time travels with the data as a *mark*: a time in microseconds before which the
+sender has no more edges to send. A `sender` is the number of the shard that sent the message.
+"""
+
+from dataclasses import dataclass, field
+
+from rept._core.estimates import Summary
+from rept._core.shard import Partial
+from rept._model.edges import MAX_TIME, EdgeBatch, Int64s
+from rept._model.tally import Tally
+from rept.operators.event_time import TopicView
+from rept.operators.wire.positions import Positions
+
+
+@dataclass
+class PartitionProgress:
+    """How far one frame has read in one Kafka partition."""
+
+    partition: int
+    next_offset: int
+    times: Int64s
+    """Of the frame's last edges from this partition, in the partition's order."""
+
+
+@dataclass
+class DecodedEdges:
+    """One shard's share of a frame's edges, and what the whole frame tells of event time."""
+
+    mark: int
+    """The source's own mark. Kafka has none: there, the clock works one out."""
+    view: TopicView | None = None
+    read: list[PartitionProgress] = field(default_factory=list)
+    latest: int = -MAX_TIME
+    """The highest time in the frame."""
+    edges: EdgeBatch | None = None
+    positions: Positions | None = None
+    tally: Tally | None = None
+    """Of the whole frame, so only shard 0 gets it."""
+
+
+@dataclass
+class ClosedWindow:
+    """A window that takes no more records."""
+
+    number: int
+    records: int
+
+
+@dataclass
+class DistinctStatus:
+    """The metrics of one shard of the distinct stage."""
+
+    repeats: int
+    open_windows: int
+    memory_bytes: int
+    state_bytes: int
+    tally: Tally
+
+
+@dataclass
+class DistinctEdges:
+    """Edges that are new in their window. Every shard of the count stage gets the same message."""
+
+    sender: int
+    mark: int
+    edges: list[tuple[int, EdgeBatch]]
+    """Each batch with the number of its window."""
+    closed: list[ClosedWindow]
+    """With the records that the sender alone has seen."""
+    ended: bool
+    """Whether the sender has reached the end that --until-end noted."""
+    status: DistinctStatus
+
+
+@dataclass
+class OpenWindow:
+    """One shard's counters so far for its earliest open window, summed over the nodes."""
+
+    number: int
+    m: int
+    sums: list[int | float]
+
+
+@dataclass
+class CountStatus:
+    """The metrics of one shard of the count stage."""
+
+    stored_edges: int
+    memory_bytes: int
+    state_bytes: int
+    mark: int
+    ended: bool
+    running: OpenWindow | None
+    filters: list[DistinctStatus]
+    """Those of the distinct stage, which only shard 0 passes on."""
+
+
+@dataclass
+class Counters:
+    """One shard's counters of closed windows, for the nodes of one shard of the reduce stage."""
+
+    sender: int
+    windows: list[tuple[ClosedWindow, Partial]]
+    status: CountStatus
+
+
+@dataclass
+class Summaries:
+    """What one part of the nodes adds to the record of each closed window."""
+
+    sender: int
+    windows: list[tuple[ClosedWindow, Summary]]
+    ended: bool
+    statuses: list[CountStatus]
+    """Those of the count stage, which only shard 0 passes on, once it has them all."""

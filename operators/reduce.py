@@ -1,0 +1,45 @@
+"""The `reduce` box: adds up every shard's counters for one part of the nodes."""
+
+from collections.abc import Iterator
+
+from rept._core.estimates import reduce_nodes
+from rept._core.plans import plan_for
+from rept._core.shard import Partial
+from rept._output.records import heading, leading_nodes, node_lines
+from rept.operators.layout import Layout
+from rept.operators.messages import Counters, CountStatus, Summaries
+from rept.operators.state.gather import Gather
+from rept.operators.state.journal import Journal
+from rept.operators.wire.envelopes import Output, opened, to_output, to_shard
+
+
+class ReduceStage:
+    """Publishes node records, and sends the report stage a summary of each window."""
+
+    def __init__(self, layout: Layout, number: int, journal: Journal) -> None:
+        self._layout, self._number, self._journal = layout, number, journal
+        self._plan = plan_for(layout.settings)
+        self._gather = Gather(Partial, layout.shards, journal)
+        self._statuses: dict[int, CountStatus] = {}
+
+    def process(self, envelope: bytes) -> Iterator[bytes]:
+        message, settings, summaries = opened(envelope, Counters), self._layout.settings, []
+        self._statuses[message.sender] = message.status
+        for window, share in message.windows:
+            if (partials := self._gather.add(window.number, message.sender, share)) is None:
+                continue
+            nodes, summary = reduce_nodes(self._plan, partials, leading_nodes(settings))
+            summaries.append((window, summary))
+            if nodes and self._layout.node_records:
+                head = heading(settings.window_seconds, window.number)
+                yield from to_output(Output.LOCAL, node_lines(head, nodes, summary.m == 1))
+        statuses = []
+        if len(self._statuses) == self._layout.shards:
+            statuses = [self._statuses[shard] for shard in range(self._layout.shards)]
+        ended = bool(statuses) and all(status.ended for status in statuses)
+        passed_on = [] if self._number else statuses
+        yield to_shard(0, Summaries(self._number, summaries, ended, passed_on))
+        self._journal.commit(None)
+
+    def gauges(self) -> dict[str, int]:
+        return {"state_bytes": self._journal.nbytes}

@@ -1,0 +1,42 @@
+"""The records of the rejected topic."""
+
+import json
+from collections.abc import Iterator
+
+from rept._model.edges import SECOND, EdgeBatch
+from rept._model.nodes import names_of
+from rept._model.schema import SCHEMA
+from rept.operators.wire.positions import OFFSET_BITS, Positions
+
+LATE = "late"
+FAR_AHEAD = "far ahead"
+
+
+def rejection(
+    reason: str, detail: str, topic: str | None, position: int, line: int | None, record: str | None
+) -> tuple[None, str]:
+    partition, offset = divmod(position, 1 << OFFSET_BITS)
+    fields = {
+        "schema": SCHEMA,
+        "reason": reason,
+        "detail": detail,
+        "topic": topic,
+        "partition": None if topic is None else partition,
+        "offset": offset,
+        "line": line,
+        "record": record,
+    }
+    return None, json.dumps(fields)
+
+
+def edge_rejections(
+    reason: str, detail: str, topic: str | None, edges: EdgeBatch, positions: Positions
+) -> Iterator[tuple[None, str]]:
+    """For records that were readable. Each is given back as a JSON edge record."""
+    assert edges.time is not None
+    columns = names_of(edges.src, edges.names), names_of(edges.dst, edges.names)
+    for src, dst, time, position in zip(
+        *columns, edges.time.tolist(), positions.numbers().tolist(), strict=True
+    ):
+        record = json.dumps({"src": src, "dst": dst, "ts": time / SECOND})
+        yield rejection(reason, detail, topic, position, None, record)

@@ -1,0 +1,30 @@
+"""Collects the shards' shares of each window until all are there."""
+
+from typing import Generic, TypeVar
+
+from rept.operators.state.journal import Journal
+from rept.operators.state.packing import typed
+
+Share = TypeVar("Share")
+
+
+class Gather(Generic[Share]):
+    """The shares of the windows that some shard has yet to send, kept in the journal."""
+
+    def __init__(self, kind: type[Share], shards: int, journal: Journal) -> None:
+        self._shards, self._journal = shards, journal
+        self._shares = {
+            window: {shard: typed(share, kind) for shard, share in journal.entries(window)}
+            for window in journal.windows()
+        }
+
+    def add(self, window: int, shard: int, share: Share) -> list[Share] | None:
+        """Takes one share. If it was the last, returns all of them in the order of the shards."""
+        shares = self._shares.setdefault(window, {})
+        shares[shard] = share
+        if len(shares) < self._shards:
+            self._journal.append(window, (shard, share))
+            return None
+        del self._shares[window]
+        self._journal.drop(window)
+        return [shares[number] for number in range(self._shards)]

@@ -1,0 +1,125 @@
+"""A stage's keyed state: one small head, and for each open window a log that only grows.
+
+Writing a large value to Flink's state at every bundle would cost its whole size each time. So the
+working arrays stay in memory, and the log holds what is needed to build them again.
+"""
+
+import struct
+from collections.abc import Iterator
+from typing import Any, Protocol, TypeVar
+
+from rept._model.errors import ReptError
+from rept.operators.layout import check_shape
+from rept.operators.state.packing import pack, typed, unpack
+
+_HEAD = "head"
+_LENGTH = struct.Struct("<q")
+_CHUNK_BYTES = 1 << 22
+# A chunk under this size is written again with the next entry, so a trickle makes few chunks.
+_SHORT_BYTES = 1 << 15
+_SHORT_CHUNKS_KEPT = 8
+
+Head = TypeVar("Head")
+
+
+class Store(Protocol):
+    """The part of Flink's MapState that is used."""
+
+    def get(self, key: str) -> bytes | None: ...
+
+    def put(self, key: str, value: bytes) -> None: ...
+
+    def remove(self, key: str) -> None: ...
+
+
+class Journal:
+    """The keyed state of one shard of one stage.
+
+    With no `store`, as in a job that takes no checkpoints, it keeps nothing. `shape` holds the
+    options that the state depends on; state that was stored with others is refused.
+    """
+
+    def __init__(self, store: Store | None, shape: dict[str, str]) -> None:
+        self._store, self._shape = store, shape
+        self._logs: dict[int, list[int]] = {}
+        """By window: the number of chunks, and their bytes."""
+        self._short: dict[int, bytes] = {}
+        self._pending: dict[int, list[Any]] = {}
+        self._head: Any = None
+        if store is not None and (data := store.get(_HEAD)) is not None:
+            stored = unpack(data)
+            check_shape(stored["shape"], shape, "the stored state")
+            self._logs = {window: sizes for window, *sizes in stored["logs"]}
+            self._head = stored["head"]
+
+    def head(self, kind: type[Head]) -> Head:
+        """What the last `commit` before a restore was given; in a new state, `kind`'s defaults."""
+        return typed(self._head or {}, kind)
+
+    @property
+    def durable(self) -> bool:
+        return self._store is not None
+
+    @property
+    def nbytes(self) -> int:
+        return sum(size for _, size in self._logs.values())
+
+    def windows(self) -> list[int]:
+        return sorted(self._logs)
+
+    def size(self, window: int) -> int:
+        return self._logs.get(window, [0, 0])[1]
+
+    def append(self, window: int, entry: Any) -> None:
+        """Adds `entry` to the window's log. It must not change before the next `commit`."""
+        if self.durable:
+            self._pending.setdefault(window, []).append(entry)
+
+    def entries(self, window: int) -> Iterator[Any]:
+        buffer = bytearray()
+        for chunk in range(self._logs.get(window, [0, 0])[0]):
+            assert self._store is not None
+            data = self._store.get(f"{window}/{chunk}")
+            if data is None:
+                raise ReptError(f"the stored state lacks part {chunk} of window {window}")
+            buffer += data
+            while len(buffer) >= _LENGTH.size:
+                end = _LENGTH.size + _LENGTH.unpack_from(buffer)[0]
+                if len(buffer) < end:
+                    break
+                yield unpack(bytes(memoryview(buffer)[_LENGTH.size : end]))
+                del buffer[:end]
+        yield from self._pending.get(window, [])
+
+    def drop(self, window: int) -> None:
+        self._pending.pop(window, None)
+        self._short.pop(window, None)
+        for chunk in range(self._logs.pop(window, [0, 0])[0]):
+            assert self._store is not None
+            self._store.remove(f"{window}/{chunk}")
+
+    def commit(self, head: object) -> None:
+        """Writes `head` and the new entries to the store. A stage calls it after each message."""
+        if self._store is None:
+            return
+        for window, entries in self._pending.items():
+            for data in map(pack, entries):
+                self._write(self._store, window, _LENGTH.pack(len(data)) + data)
+        self._pending = {}
+        logs = [[window, *sizes] for window, sizes in self._logs.items()]
+        self._store.put(_HEAD, pack({"shape": self._shape, "logs": logs, "head": head}))
+
+    def _write(self, store: Store, window: int, data: bytes) -> None:
+        log = self._logs.setdefault(window, [0, 0])
+        log[1] += len(data)
+        short = self._short.pop(window, b"")
+        if short and len(data) < _SHORT_BYTES:
+            data = short + data
+            log[0] -= 1
+        for start in range(0, len(data), _CHUNK_BYTES):
+            store.put(f"{window}/{log[0]}", data[start : start + _CHUNK_BYTES])
+            log[0] += 1
+        if len(data) < _SHORT_BYTES:
+            self._short[window] = data
+            if len(self._short) > _SHORT_CHUNKS_KEPT:
+                del self._short[next(iter(self._short))]

@@ -1,0 +1,49 @@
+"""The dataflow: the chain of boxes that the Flink dashboard shows.
+
+Flink finds stored state by uid, so never change one. Topics.java has three more: "rept source",
+"rept unpack" and "rept sink".
+"""
+
+from pyflink.datastream import DataStream
+
+from rept._formats.options import ReadOptions
+from rept.operators.count import CountStage
+from rept.operators.distinct import DistinctStage
+from rept.operators.functions import DecodeFunction, Probe, ShardFunction, Stage
+from rept.operators.jvm import handles
+from rept.operators.jvm.handles import BYTES
+from rept.operators.layout import MAX_PARALLELISM, Layout
+from rept.operators.reduce import ReduceStage
+from rept.operators.report import ReportStage
+
+
+def batched(records: DataStream, parallelism: int, *, chained: bool = False) -> DataStream:
+    """Frames of `records`. Pass `chained` only if decode is sure to run in the same task."""
+    return _named(handles.batch(records, shared=chained), "rept batch").set_parallelism(parallelism)
+
+
+def counted(
+    frames: DataStream, layout: Layout, reading: ReadOptions, probe: Probe | None = None
+) -> DataStream:
+    """Counts the edges in `frames`. Gives envelopes of window, node, alert and rejected records."""
+
+    def keyed(source: DataStream, route: str, stage: type[Stage], uid: str, n: int) -> DataStream:
+        function = ShardFunction(stage, layout, handles.shard_keys(n, MAX_PARALLELISM))
+        shards = handles.to_shards(source, n, MAX_PARALLELISM, route)
+        return _named(shards.process(function, BYTES), uid).set_max_parallelism(MAX_PARALLELISM)
+
+    decoded = _named(frames.process(DecodeFunction(layout, reading, probe), BYTES), "rept decode")
+    decoded.set_parallelism(handles.parallelism_of(frames))
+    distinct = keyed(decoded, "rept to distinct", DistinctStage, "rept distinct", layout.shards)
+    counters = keyed(distinct, "rept to count", CountStage, "rept count", layout.shards)
+    nodes = keyed(counters, "rept to reduce", ReduceStage, "rept reduce", layout.shards)
+    windows = keyed(nodes, "rept to report", ReportStage, "rept report", 1).set_parallelism(1)
+    return handles.leaving(windows, "rept windows").union(
+        handles.leaving(nodes, "rept nodes"),
+        handles.leaving(distinct, "rept late"),
+        handles.leaving(decoded, "rept rejected"),
+    )
+
+
+def _named(stream: DataStream, uid: str) -> DataStream:
+    return stream.name(handles.name_of(uid)).uid(uid)

@@ -1,0 +1,1 @@
+"""The bytes that enter the job and pass between its stages."""

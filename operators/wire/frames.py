@@ -1,0 +1,106 @@
+"""The buffers that enter the job: records that the JVM piece batched, or edges read from files."""
+
+import contextlib
+import mmap
+import struct
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from rept._model.edges import MAX_TIME, EdgeBatch, Int64s
+from rept.operators.state.packing import pack, unpack
+
+# A record count, _EDGES or _IN_SLOT. Then a mark, in milliseconds; with _EDGES, microseconds.
+_HEADER = struct.Struct("<qq")
+_EDGES, _IN_SLOT = -1, -2
+_FLAG_BYTES = 8
+_LENGTH = struct.Struct(">i")
+_EDGES_PER_FRAME = 1 << 18
+
+
+@dataclass
+class Records:
+    """As Batcher.java writes them. With none, the frame only shows that time passes."""
+
+    offsets: Int64s
+    timestamps: Int64s
+    partitions: NDArray[np.int32]
+    lengths: NDArray[np.int32]
+    data: NDArray[np.uint8]
+
+
+class Slots:
+    """The memory that Slots.java shares, where a large frame is read without a copy."""
+
+    def __init__(self) -> None:
+        self._mapped: dict[bytes, mmap.mmap] = {}
+
+    @contextlib.contextmanager
+    def following(self, frame: bytes) -> Iterator[bytes | memoryview]:
+        """The frame itself, or the one that it points to, which is gone after the block."""
+        if _HEADER.unpack_from(frame)[0] != _IN_SLOT:
+            yield frame
+            return
+        path = frame[_HEADER.size :]
+        if path not in self._mapped:
+            with open(path, "r+b") as file:
+                self._mapped[path] = mmap.mmap(file.fileno(), 0)
+        yield memoryview(self._mapped[path])[_FLAG_BYTES:]
+        self._mapped[path][0] = 0
+
+
+def read_frame(frame: bytes | memoryview) -> tuple[Records | EdgeBatch, int]:
+    """A frame's content, and the time before which its source has nothing more."""
+    count, mark = _HEADER.unpack_from(frame)
+    if count == _EDGES:
+        return unpack(bytes(frame), _HEADER.size), mark
+    body = np.frombuffer(frame, np.uint8, offset=_HEADER.size)
+    # Numba would compile each scanner again for read-only arrays.
+    body = body if body.flags.writeable else body.copy()
+    wide, narrow = body[: 16 * count].view("<i8"), body[16 * count : 24 * count].view("<i4")
+    size = int(np.maximum(narrow[count:], 0).sum()) + count
+    records = Records(
+        wide[:count], wide[count:], narrow[:count], narrow[count:], body[24 * count :][:size]
+    )
+    return records, min(max(mark * 1000, -MAX_TIME), MAX_TIME)
+
+
+def spool(batches: Iterable[EdgeBatch], path: Path) -> bool:
+    """Write the frames of a bounded job, each after its length. Returns whether they have times.
+
+    Files need not be sorted, so a frame's mark is the earliest time in all that follow it. Without
+    times, an edge's place in the input stands in for one.
+    """
+    places, earliest, timed, count = [], [], True, 0
+    with path.open("wb") as file:
+        for batch in batches:
+            if batch.time is None:
+                timed = False
+                batch = EdgeBatch(batch.src, batch.dst, count + np.arange(len(batch)), batch.names)
+            count += len(batch)
+            for start in range(0, len(batch), _EDGES_PER_FRAME):
+                part = batch.take(slice(start, start + _EDGES_PER_FRAME))
+                assert part.time is not None
+                frame = pack(part, bytes(_HEADER.size))
+                file.write(_LENGTH.pack(len(frame)))
+                places.append(file.tell())
+                earliest.append(int(part.time.min()))
+                file.write(frame)
+        mark = MAX_TIME
+        for place, time in zip(reversed(places), reversed(earliest), strict=True):
+            file.seek(place)
+            file.write(_HEADER.pack(_EDGES, mark))
+            mark = min(mark, time)
+    return timed
+
+
+def spooled(path: Path) -> Iterator[tuple[EdgeBatch, int]]:
+    """The edges and the mark of each frame that `spool` wrote."""
+    with path.open("rb") as file:
+        while length := file.read(_LENGTH.size):
+            edges, mark = read_frame(file.read(*_LENGTH.unpack(length)))
+            assert isinstance(edges, EdgeBatch)
+            yield edges, mark

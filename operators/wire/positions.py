@@ -1,0 +1,33 @@
+"""Where in the topic each edge came from, which a rejection names."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from rept._model.edges import Int64s
+
+OFFSET_BITS = 47
+"""A position is a partition and an offset in one number."""
+
+
+class Positions(NamedTuple):
+    """Two bytes an edge and not eight, since a frame's offsets come in a few unbroken runs."""
+
+    message: NDArray[np.integer]
+    """For each edge, its message's place in the frame."""
+    run_starts: Int64s
+    run_positions: Int64s
+
+    @classmethod
+    def of(cls, places: Int64s, message: NDArray[np.int32]) -> "Positions":
+        """`places` has the position of each message of the frame."""
+        starts = np.flatnonzero(np.append(True, places[1:] != places[:-1] + 1))
+        return cls(message.astype(np.min_scalar_type(len(places) - 1)), starts, places[starts])
+
+    def take(self, rows: NDArray[np.generic] | slice) -> "Positions":
+        return self._replace(message=self.message[rows])
+
+    def numbers(self) -> Int64s:
+        run = np.searchsorted(self.run_starts, self.message, "right") - 1
+        return self.run_positions[run] + (self.message - self.run_starts[run])

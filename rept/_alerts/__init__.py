@@ -1,0 +1,1 @@
+"""Alerts: a baseline of past windows, and the scores that compare a new window with it."""

@@ -1,0 +1,158 @@
+"""Decide whether a window is unusual, and name the nodes that made it so. See docs/alerts.md."""
+
+import json
+import struct
+import zlib
+from collections.abc import Sequence
+from math import sqrt
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from rept._alerts.node_shares import CANDIDATES, RISEN_SCORE, NodeHistory, Rise, rises
+from rept._alerts.series import Series
+from rept._model.errors import ReptError
+
+__all__ = ["CANDIDATES", "MOST_NAMED", "WARM_UP", "Baseline"]
+
+WARM_UP = 12
+"""Windows that only teach the baseline."""
+
+MOST_NAMED = 50
+
+_THRESHOLD = 4.5
+_LEAST_RISE = 5.0
+# At first every node is new, which says nothing about how much nodes usually rise.
+_NODE_WARM_UP = 4
+# Nodes join the risen group whole, so its count moves in steps of several triangles.
+_GROUP_STEP = 4.5
+
+_VERSION = 1
+_HEADER = struct.Struct("<8sH")
+_MAGIC = b"reptbase"
+
+
+class Baseline:
+    """The history of one stream's windows, against which each new window is judged.
+
+    Two counts are followed: the window's total, and the triangles gained by the group of nodes
+    that stand far above their own history. The second shows a small mesh in a busy network.
+    """
+
+    def __init__(self, window_seconds: int, sensitivity: float) -> None:
+        self._window_seconds = window_seconds
+        self._threshold = _THRESHOLD / sqrt(sensitivity) if sensitivity > 0 else float("inf")
+        self._restore({"windows": 0, "total": None, "group": None, "nodes": None})
+
+    def observe(
+        self,
+        start: int,
+        triangles: float,
+        variance: float,
+        unit: float,
+        nodes: Sequence[str],
+        counts: NDArray[np.float64],
+    ) -> dict[str, Any] | None:
+        """Learn the next window, and return its alert if it has one.
+
+        `variance` is the sampling variance of `triangles`, and `unit` the part that one true
+        triangle adds. `nodes` are the up to CANDIDATES highest, by falling count. What is learned
+        does not depend on the sensitivity.
+        """
+        start, triangles = int(start), max(float(triangles), 0.0)
+        node_counts: list[float] = counts.tolist()
+        warm = self._windows >= WARM_UP
+        # Even an exact count varies by chance, at least as a Poisson count does.
+        node_noise = 1.0 + float(unit)
+        noise = max(node_noise, 1.0 + float(variance) / triangles) if triangles else node_noise
+
+        total = self._total.observe(start, triangles, noise)
+        level = total.clipped + 1
+        usual, excess = self._nodes.observe(nodes, node_counts, level, node_noise, clip=warm)
+        self._windows += 1
+        if self._windows <= _NODE_WARM_UP:
+            return None
+        # A triangle counts at each of its three corners.
+        gained = min(excess / 3, triangles)
+        group = self._group.observe(start, gained, _GROUP_STEP + float(unit))
+
+        if not warm:
+            return None
+        if total.score >= self._threshold and triangles - total.expected >= _LEAST_RISE:
+            expected, score = total.expected, max(total.score, group.score)
+        elif group.score >= self._threshold and gained - group.expected >= _LEAST_RISE:
+            expected, score = triangles - (gained - group.expected), group.score
+        else:
+            return None
+        named = _standing_out(rises(nodes, node_counts, usual, expected + 1, node_noise))
+        return {
+            "expected": round(expected, 1),
+            "score": round(score, 1),
+            "nodes": [
+                {
+                    "node": rise.node,
+                    "triangles": round(float(rise.triangles), 1),
+                    "expected": round(rise.expected, 1),
+                }
+                for rise in named
+            ],
+        }
+
+    def dump(self) -> bytes:
+        state = {
+            "window_seconds": self._window_seconds,
+            "windows": self._windows,
+            "total": self._total.state(),
+            "group": self._group.state(),
+            "nodes": self._nodes.state(),
+        }
+        # JSON spells a float with as many digits as bring the same float back.
+        text = json.dumps(state, separators=(",", ":"))
+        return _HEADER.pack(_MAGIC, _VERSION) + zlib.compress(text.encode(), 1)
+
+    @classmethod
+    def load(cls, data: bytes, window_seconds: int, sensitivity: float) -> "Baseline":
+        """Continue from `dump()`, exactly as if there had been no break."""
+        damaged = ReptError("the saved alert baseline is damaged")
+        if len(data) < _HEADER.size or not data.startswith(_MAGIC):
+            raise damaged
+        _, version = _HEADER.unpack_from(data)
+        if version != _VERSION:
+            raise ReptError(f"saved alert baseline: expected version {_VERSION}, found {version}")
+        baseline = cls(window_seconds, sensitivity)
+        try:
+            state = json.loads(zlib.decompress(data[_HEADER.size :]))
+            found = state["window_seconds"]
+            baseline._restore(state)
+        except (zlib.error, ValueError, KeyError, TypeError):
+            raise damaged from None
+        if found != window_seconds:
+            raise ReptError(
+                f"saved alert baseline: expected windows of {window_seconds} s, found {found} s"
+            )
+        return baseline
+
+    def _restore(self, state: dict[str, Any]) -> None:
+        self._windows: int = state["windows"]
+        self._total = Series(self._window_seconds, rhythmic=True, state=state["total"])
+        self._group = Series(self._window_seconds, rhythmic=False, state=state["group"])
+        self._nodes = NodeHistory(self._window_seconds, state["nodes"])
+
+
+def _standing_out(ranked: list[Rise]) -> list[Rise]:
+    """The leaders, without the bystanders that any large event lifts a little."""
+    if not ranked:
+        return []
+    # The third, since a triangle lifts three nodes, and one or two hubs may be far ahead.
+    leader = ranked[min(2, len(ranked) - 1)]
+    bar = max(0.4 * leader.score, min(RISEN_SCORE, 0.8 * leader.score))
+    # A restless past lowers a score, but a node that gained much like the leader, and several
+    # times its usual count, took part all the same.
+    gain = 0.4 * (leader.triangles - leader.expected)
+
+    def took_part(rise: Rise) -> bool:
+        gained = rise.triangles - rise.expected
+        return rise.score >= RISEN_SCORE and gained >= max(gain, 4 * rise.expected)
+
+    return [rise for rise in ranked if rise.score >= bar or took_part(rise)][:MOST_NAMED]

@@ -1,0 +1,152 @@
+"""From counters to estimates: first for each part of the nodes, then for the whole window."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from rept._core.intervals import interval
+from rept._core.plans import Floats, Plan, Sums
+from rept._core.shard import Partial
+from rept._model.edges import Int64s
+from rept._model.nodes import names_of
+
+DECIMALS = 4
+
+
+@dataclass
+class NodeEstimates:
+    """The nodes of one part whose estimate is above zero."""
+
+    keys: Int64s
+    names: dict[int, str]
+    triangles: Floats
+    low: Floats
+    high: Floats
+    degree: Int64s
+
+    def __len__(self) -> int:
+        return len(self.keys)
+
+    def leading(self, count: int) -> list[tuple[str, float]]:
+        """The `count` highest estimates, ranked."""
+        if not (count and len(self)):
+            return []
+        least = np.partition(self.triangles, -count)[-count] if count < len(self) else 0
+        rows = np.flatnonzero(self.triangles >= least)
+        names = names_of(self.keys[rows], self.names)
+        return ranked(list(zip(names, self.triangles[rows].tolist(), strict=True)))[:count]
+
+    def columns(self) -> dict[str, list]:
+        """The fields of the node records, by falling estimate."""
+        rows = np.lexsort((self.keys, -self.triangles))
+        triangles, degree = self.triangles[rows], self.degree[rows]
+        return {
+            "node": names_of(self.keys[rows], self.names),
+            "triangles": triangles.tolist(),
+            "low": self.low[rows].tolist(),
+            "high": self.high[rows].tolist(),
+            "degree": degree.tolist(),
+            "clustering": np.minimum(triangles / (degree * (degree - 1) // 2), 1).tolist(),
+        }
+
+
+def ranked(nodes: Sequence[tuple[str, float]]) -> list[tuple[str, float]]:
+    """By falling estimate, and by name among equals."""
+    return sorted(nodes, key=lambda node: (-node[1], node[0]))
+
+
+@dataclass
+class Summary:
+    """What the window's record needs from one part of the nodes."""
+
+    m: int
+    edges: int
+    nodes: int
+    wedges: int
+    sums: list[int | float]
+    leading: list[tuple[str, int | float]]
+    """Exact counts are whole numbers, and stay so in a stored summary."""
+
+
+@dataclass
+class WindowEstimate:
+    m: int
+    edges: int
+    nodes: int
+    triangles: float
+    low: float
+    high: float
+    variance: float
+    transitivity: float
+    leading: list[tuple[str, float]]
+
+    @property
+    def exact(self) -> bool:
+        return self.m == 1
+
+
+def column_totals(sums: Sums) -> list[float]:
+    return [column.sum().item() for column in sums]
+
+
+def estimate_total(plan: Plan, totals: Sequence[Sequence[float]]) -> tuple[Floats, Floats]:
+    """The global estimate and variance, each of length 1, from the parts' `column_totals`."""
+    tau, tau_rest, eta, spread = (sum(column) for column in zip(*totals, strict=True))
+    # A triangle was counted at its three nodes, and a pair at the two ends of its shared edge.
+    whole = (tau // 3, tau_rest // 3, eta / 2, spread / 3)
+    return plan.estimate(Sums._make(np.array([value]) for value in whole))
+
+
+def reduce_nodes(
+    plan: Plan, partials: Sequence[Partial], leading: int
+) -> tuple[NodeEstimates, Summary]:
+    """Add every shard's partial for one part of the nodes."""
+    first = partials[0]
+    keys, degree, sums, names = first.keys, first.degree, first.sums, first.names
+    if len(partials) > 1:
+        keys = np.unique(np.concatenate([partial.keys for partial in partials]))
+        degree, sums, names = np.zeros(len(keys), np.int64), Sums.zeros(len(keys)), {}
+        for partial in partials:
+            rows = np.searchsorted(keys, partial.keys)
+            degree[rows] += partial.degree
+            for total, column in zip(sums, partial.sums, strict=True):
+                np.add.at(total, rows, column)
+            names.update(partial.names)
+    triangles, variance = plan.estimate(sums)
+    rows = np.flatnonzero(triangles > 0)
+    triangles, low, high = _bounded(triangles[rows], variance[rows], plan.unit(first.m))
+    nodes = NodeEstimates(keys[rows], names, triangles, low, high, degree[rows])
+    return nodes, Summary(
+        m=first.m,
+        edges=first.edges,
+        nodes=sum(partial.nodes for partial in partials),
+        wedges=sum(partial.wedges for partial in partials),
+        sums=column_totals(sums),
+        leading=nodes.leading(leading),
+    )
+
+
+def reduce_window(plan: Plan, summaries: Sequence[Summary], leading: int) -> WindowEstimate:
+    m = summaries[0].m
+    estimate, variance = estimate_total(plan, [summary.sums for summary in summaries])
+    triangles, low, high = (value.item() for value in _bounded(estimate, variance, plan.unit(m)))
+    wedges = sum(summary.wedges for summary in summaries)
+    return WindowEstimate(
+        m=m,
+        edges=summaries[0].edges,
+        nodes=sum(summary.nodes for summary in summaries),
+        triangles=triangles,
+        low=low,
+        high=high,
+        variance=variance.item(),
+        transitivity=min(3 * triangles / wedges, 1.0) if wedges else 0.0,
+        leading=ranked([node for summary in summaries for node in summary.leading])[:leading],
+    )
+
+
+def _bounded(triangles: Floats, variance: Floats, unit: float) -> tuple[Floats, Floats, Floats]:
+    if unit == 0:
+        return triangles, triangles, triangles
+    low, high = interval(triangles, variance, unit)
+    return triangles.round(DECIMALS), low.round(DECIMALS), high.round(DECIMALS)

@@ -1,0 +1,1 @@
+"""Readers of packet captures: pcap and pcapng."""

@@ -1,0 +1,102 @@
+"""Text that a scanner has located but not read. Python reads each distinct piece once."""
+
+import functools
+from collections.abc import Callable
+from itertools import compress
+from operator import itemgetter
+
+import numpy as np
+from numpy import uint64
+
+from rept._formats.rows import EDGE, NO_TIME, TIME_TEXT, UNREAD, BadRecord, Bytes, Rows
+from rept._formats.scanners.scan_values import SPAN_BITS
+from rept._formats.times import AMBIGUOUS, may_be_unset
+from rept._jit import lean_kernel
+from rept._model.edges import Int64s
+
+NameReader = Callable[[bytes], tuple[int, str] | None]
+"""Gives a key and its canonical text, or None to have the whole record read in Python."""
+
+_LENGTH = (1 << SPAN_BITS) - 1
+
+
+def remembering(read: NameReader) -> NameReader:
+    return functools.lru_cache(maxsize=1 << 16)(read)
+
+
+def resolve_names(rows: Rows, data: Bytes, read: NameReader) -> None:
+    """Replace the spans among `rows.nodes` by keys."""
+    nodes = rows.nodes.reshape(-1)
+    if not len(nodes) or nodes.min() >= 0:
+        return
+    places = np.flatnonzero(nodes < 0)
+    pieces, which = _distinct(data, nodes[places])
+    found = list(map(read, pieces))
+    if None in found:
+        refused = np.array([name is None for name in found])[which]
+        rows.status[places[refused] % len(rows)] = UNREAD
+    known = [name or (0, "") for name in found]
+    keys = np.fromiter(map(itemgetter(0), known), np.int64, len(known))
+    rows.names.update(compress(known, (keys < 0).tolist()))
+    nodes[places] = keys[which]
+
+
+def resolve_times(rows: Rows, data: Bytes, read: Callable[[str], int]) -> None:
+    """Replace the spans among `rows.time` by times. A row whose time is bad becomes unread."""
+    if not len(places := rows.having(TIME_TEXT)):
+        return
+    pieces, which = _distinct(data, rows.time[places])
+    times, ambiguous = np.full(len(pieces), NO_TIME), {}
+    for number, piece in enumerate(pieces):
+        try:
+            times[number] = read(piece.decode("utf-8", "replace"))
+        except BadRecord as bad:
+            if bad.reason == AMBIGUOUS:
+                ambiguous[number] = bad.detail
+    rows.time[places] = times[which]
+    rows.status[places] = np.where(times == NO_TIME, UNREAD, EDGE)[which]
+    # A whole file may be of such dates, too many to read again one by one.
+    if ambiguous:
+        for row, number in zip(places.tolist(), which.tolist(), strict=True):
+            if number in ambiguous:
+                rows.reject(row, AMBIGUOUS, ambiguous[number])
+
+
+def leave_unset_ends(rows: Rows) -> None:
+    """Leave unread the flows whose end may be unset, so that Python takes their start."""
+    rows.status[(rows.status == EDGE) & may_be_unset(rows.time)] = UNREAD
+
+
+def _distinct(data: Bytes, spans: Int64s) -> tuple[list[bytes], Int64s]:
+    """The distinct pieces of text, and for each span which of them it is."""
+    table = np.full(2 << len(spans).bit_length(), -1, np.int32)
+    firsts, which = np.empty_like(spans), np.empty_like(spans)
+    firsts = firsts[: _number(data, ~spans, table, firsts, which)]
+    text, starts = data.tobytes(), firsts >> SPAN_BITS
+    bounds = zip(starts.tolist(), (starts + (firsts & _LENGTH)).tolist(), strict=True)
+    return [text[start:end] for start, end in bounds], which
+
+
+@lean_kernel
+def _number(data: Bytes, spans: Int64s, table: np.ndarray, firsts: Int64s, which: Int64s) -> int:
+    count, mask = 0, len(table) - 1
+    for place in range(len(spans)):
+        start, length = spans[place] >> SPAN_BITS, spans[place] & _LENGTH
+        code = length
+        for at in range(start, start + length):
+            code = (code ^ data[uint64(at)]) * 0x100000001B3
+        slot = (code * 0x2545F4914F6CDD1D >> 32) & mask
+        while table[slot] >= 0:
+            other = firsts[table[slot]]
+            if other & _LENGTH == length:
+                other, same = other >> SPAN_BITS, 0
+                while same < length and data[uint64(other + same)] == data[uint64(start + same)]:
+                    same += 1
+                if same == length:
+                    break
+            slot = (slot + 1) & mask
+        if table[slot] < 0:
+            table[slot], firsts[count] = count, spans[place]
+            count += 1
+        which[place] = table[slot]
+    return count

@@ -1,0 +1,1 @@
+"""From a file or pipe to whole lines: unpacking, text encodings and line breaks."""

@@ -1,0 +1,231 @@
+"""Parquet tables. Columns are chosen as in any table with a header."""
+
+import tempfile
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+import pyarrow.parquet as pq
+
+from rept._formats import dialects
+from rept._formats.reading import Input, NoRecords, Part
+from rept._formats.rows import (
+    EDGE,
+    NO_ADDRESSES,
+    NO_TIME,
+    UNREAD,
+    BadRecord,
+    Edge,
+    Rows,
+    checked_name,
+    shown,
+)
+from rept._formats.tables.columns import Columns, choose_columns
+from rept._formats.times import TimeReader, ambiguity, may_be_unset, plus_duration, time_text
+from rept._model.edges import MAX_TIME, SECOND, Int64s
+from rept._model.errors import ReptError
+from rept._model.escaping import printable
+from rept._model.nodes import INTEGER_LIMIT, keys_of, node_key
+
+_BATCH_ROWS = 1 << 16
+_SAMPLE_ROWS = 100
+_TICKS = {"s": 1, "ms": 10**3, "us": 10**6, "ns": 10**9}
+
+
+def read(file: Input) -> Iterator[Part]:
+    try:
+        if file.path is not None and not file.source.codecs:
+            yield from _read(file, file.path)
+        else:
+            # The table of contents is at the end, so the whole file is needed first.
+            with tempfile.NamedTemporaryFile() as copy:
+                copy.writelines(file.source)
+                copy.flush()
+                yield from _read(file, copy.name)
+    except (pa.ArrowException, OSError, UnicodeDecodeError) as error:
+        cause = printable(" ".join(str(error).split())[:200])
+        raise ReptError(f"the Parquet data cannot be read: {cause}") from None
+
+
+def _read(file: Input, path: str) -> Iterator[Part]:
+    with pa.OSFile(path) as handle:
+        table, size = pq.ParquetFile(handle, buffer_size=1 << 20), handle.size()
+        start = _flat(next(table.iter_batches(_SAMPLE_ROWS), table.schema_arrow.empty_table()))
+        if not table.metadata.num_rows:
+            raise NoRecords("no readable record: the table has no rows")
+        header = start.column_names
+        sample = [list(row) for row in zip(*map(_texts, start.columns), strict=True)]
+        columns = choose_columns(header, sample, len(header), file.options)
+        flow = dialects.flow_dialect(header, file.options)
+        file.note(f"{flow.title + ' ' if flow else ''}Parquet: {columns.describe(header)}")
+        reader = _Batches(table, header, columns, TimeReader(file.options, learns=True))
+        reader.settle_dates()
+        first = 1
+        for rows in reader:
+            file.source.done = size * (first + len(rows) - 1) // table.metadata.num_rows
+            yield Part(rows, "row", first, bool(columns.time))
+            first += len(rows)
+
+
+class _Batches:
+    def __init__(self, table: Any, header: list[str], columns: Columns, times: TimeReader) -> None:
+        self._table, self._times, self._unit = table, times, columns.unit
+        self._nodes = [header[columns.src], header[columns.dst]]
+        self._time = [header[column] for column in columns.time]
+        self._start = [header[column] for column in columns.start]
+        self._duration = [] if columns.duration is None else [header[columns.duration]]
+        self._names = [*self._nodes, *self._time, *self._start, *self._duration]
+
+    def __iter__(self) -> Iterator[Rows]:
+        for batch in self._batches(self._names):
+            yield self._rows(batch)
+
+    def settle_dates(self) -> None:
+        """Look ahead for a date that shows whether days or months come first."""
+        times = self._times
+        for batch in self._batches(self._time) if self._time else ():
+            self._time_column(batch)
+            if times.ambiguous is None or times.day_first is not None:
+                return
+        if times.ambiguous:
+            raise ReptError(ambiguity(times.ambiguous))
+
+    def _batches(self, names: list[str]) -> Iterator[Any]:
+        # A group at a time, because Arrow otherwise keeps what it has read.
+        for group in range(self._table.num_row_groups):
+            for batch in self._table.iter_batches(_BATCH_ROWS, [group], names, use_threads=False):
+                yield _flat(batch)
+
+    def _rows(self, batch: Any) -> Rows:
+        rows = Rows(batch.num_rows)
+        good = np.ones(len(rows), bool)
+        for side, name in enumerate(self._nodes):
+            rows.nodes[side], known = _keys(_column(batch, name), rows.names)
+            good &= known
+        if self._time:
+            rows.time[:] = self._time_column(batch)
+            if self._start:
+                rows.time[may_be_unset(rows.time)] = NO_TIME
+            good &= rows.time != NO_TIME
+        if not self._duration:
+            rows.status[good] = EDGE
+        if len(rest := rows.having(UNREAD)):
+            texts = zip(
+                *(_texts(_column(batch, name).take(rest)) for name in self._names), strict=True
+            )
+            cells = dict(zip(rest.tolist(), texts, strict=True))
+            rows.read_rest(lambda row: self._edge(cells[row], int(rows.time[row])))
+        return rows
+
+    def _edge(self, cells: tuple[str, ...], time: int) -> Edge | int:
+        src, dst = cells[:2]
+        if src == dst and src in ("", "-"):
+            return NO_ADDRESSES
+        if self._time and time == NO_TIME:
+            after = 2 + len(self._time)
+            text = time_text(cells[2:after], cells[after : after + len(self._start)])
+            if not text:
+                raise BadRecord("no time", f"{shown(self._time[0])} is empty")
+            time = self._times.read(text)
+        return Edge(
+            src, dst, plus_duration(time, cells[-1], self._unit) if self._duration else time
+        )
+
+    def _time_column(self, batch: Any) -> Int64s:
+        """Each row's time, or NO_TIME."""
+        column = _column(batch, self._time[0])
+        if len(self._time) > 1:
+            parts = zip(*(_texts(_column(batch, name)) for name in self._time), strict=True)
+            column = pa.array(map(" ".join, parts), pa.string())
+        elif (times := self._numeric_times(column)) is not None:
+            return times
+        encoded = pa.array(_texts(column), pa.string()).dictionary_encode()
+        times = np.array([self._time_of(text) for text in encoded.dictionary.to_pylist()], np.int64)
+        return times[encoded.indices.to_numpy()]
+
+    def _numeric_times(self, column: Any) -> Int64s | None:
+        kind, offset = column.type, 0
+        if pa.types.is_timestamp(kind):
+            offset = 0 if kind.tz else self._times.offset
+            if offset == NO_TIME:
+                return None
+            values = column.cast(pa.int64()).fill_null(NO_TIME).to_numpy()
+            ticks: Any = _TICKS[kind.unit]
+        elif pa.types.is_signed_integer(kind) and self._times.scannable:
+            values = column.cast(pa.int64()).fill_null(NO_TIME).to_numpy()
+            ticks = 1000 ** np.searchsorted([10**11, 10**14, 10**17], np.abs(values), "right")
+        else:
+            return None
+        seconds, rest = np.divmod(values, ticks)
+        valid = (values != NO_TIME) & (np.abs(seconds) < MAX_TIME // SECOND - 86_400)
+        return np.where(valid, seconds * SECOND + rest * SECOND // ticks - offset, NO_TIME)
+
+    def _time_of(self, text: str) -> int:
+        try:
+            return self._times.read(text)
+        except BadRecord:
+            return NO_TIME
+
+
+def _flat(batch: Any) -> Any:
+    """A table with a column for each field of a struct, named by its dotted path."""
+    table = pa.table(batch)
+    while any(pa.types.is_struct(kind) for kind in table.schema.types):
+        table = table.flatten()
+    return table
+
+
+def _column(table: Any, name: str) -> Any:
+    if name not in table.column_names:
+        raise ReptError(f"the column {shown(name)} cannot be read")
+    column = table.column(table.column_names.index(name)).combine_chunks()
+    if pa.types.is_nested(column.type):
+        raise ReptError(f"the column {shown(name)} holds lists, not single values")
+    return column.dictionary_decode() if pa.types.is_dictionary(column.type) else column
+
+
+def _texts(column: Any) -> list[str]:
+    """Each value as a text table would hold it."""
+    kind = column.type
+    if pa.types.is_nested(kind):
+        return [""] * len(column)
+    if pa.types.is_timestamp(kind) and kind.tz:
+        column = column.cast(pa.timestamp(kind.unit))
+        return [text and text + "Z" for text in _texts(column)]
+    if pa.types.is_temporal(kind):
+        column = pc.cast(column, pa.string())
+    return [_text(value) for value in column.to_pylist()]
+
+
+def _text(value: Any) -> str:
+    if value is None or value != value:
+        return ""
+    if isinstance(value, bytes):
+        return value.decode("utf-8", "surrogateescape")
+    # A column of integers with gaps is often stored as floats.
+    if isinstance(value, float) and value.is_integer() and abs(value) <= 2**53:
+        return str(int(value))
+    return str(value)
+
+
+def _keys(column: Any, names: dict[int, str]) -> tuple[Int64s, Any]:
+    """Each row's key, and whether it has one."""
+    if pa.types.is_integer(column.type) and not column.null_count:
+        keys, found = keys_of(column)
+        names.update(found)
+        return keys, True
+    encoded = pc.dictionary_encode(column, null_encoding="encode")
+    distinct = np.full(len(encoded.dictionary), INTEGER_LIMIT, np.int64)
+    for place, text in enumerate(_texts(encoded.dictionary)):
+        try:
+            key, name = node_key(checked_name(text))
+        except BadRecord:
+            continue
+        if text != "-":
+            distinct[place] = key
+        if key < 0:
+            names[key] = name
+    keys = distinct[encoded.indices.to_numpy()]
+    return keys, keys != INTEGER_LIMIT

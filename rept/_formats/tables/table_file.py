@@ -1,0 +1,96 @@
+"""A file that holds a table."""
+
+import re
+from collections.abc import Callable, Iterator
+
+import numpy as np
+
+from rept._formats.reading import Input, Part
+from rept._formats.rows import EDGE, NO_RECORD, Edge, Rows, shown
+from rept._formats.streams.lines import Lines
+from rept._formats.tables.cells import BLANKS, is_plain
+from rept._formats.tables.quoted_lines import one_row_a_line
+from rept._formats.tables.table_layout import Layout
+from rept._formats.tables.table_rows import LayoutChanged, TableRows
+from rept._formats.times import TimeReader
+from rept._model.errors import ReptError
+
+_FORMATTED = re.compile(r"\d+[.,]\d+|\d{1,3}(?:[,.' \xa0\u202f]\d{3}){1,2}")
+
+
+class TableFile:
+    unit = "line"
+
+    def __init__(self, file: Input, layout: Layout, times: TimeReader) -> None:
+        self._file, self._layout, self._rows = file, layout, TableRows(layout, times)
+        self.timed = bool(layout.columns.time)
+        file.note(layout.describe())
+
+    def blocks(self, blocks: Iterator[bytes]) -> Iterator[bytes]:
+        layout = self._layout
+        if layout.separator == BLANKS:
+            return blocks
+        return one_row_a_line(blocks, layout.separator, layout.width)
+
+    def read(self, first: int, block: bytes) -> Lines:
+        lines = Lines.of(block)
+        above = max(0, self._layout.skip + 1 - first)
+        lines.status[:above] = NO_RECORD
+        lines.problems = {row: why for row, why in lines.problems.items() if row >= above}
+        self._rows.scan(lines)
+        lines.read_rest(lambda row: self._read(first, lines, row))
+        return lines
+
+    def watched(self, parts: Iterator[Part]) -> Iterator[Part]:
+        """`parts`, with a warning for each kind of thing that is counted but looks wrong."""
+        records, entries, warn = 0, self._layout.entries, self._file.warn
+        doubts, legacy = dict(self._doubts()), True
+        for part in parts:
+            if entries is not None:
+                records += np.count_nonzero(part.rows.status != NO_RECORD)
+            for remark, test in list(doubts.items()):
+                if odd := _first_name(part.rows, test):
+                    warn(f"line {part.first + odd[0]:,}: {shown(odd[1])} {remark}")
+                    del doubts[remark]
+            if legacy and self._rows.legacy_name:
+                legacy = False
+                warn(
+                    f"names that are not UTF-8, such as {shown(self._rows.legacy_name)}, are read "
+                    "as Windows-1252; another code page changes their spelling but no count"
+                )
+            yield part
+        if entries not in (None, records):
+            warn(f"it announces {entries:,} entries but holds {records:,}")
+
+    def _doubts(self) -> Iterator[tuple[str, Callable[[str], object]]]:
+        """Remarks on names, each with the test for the names that deserve it."""
+        yield (
+            "is counted as a name, as typed; if it is a number, save it as plain digits",
+            _FORMATTED.fullmatch,
+        )
+        if self._layout.numbered:
+            yield "is counted as a node, though most others are numbers or addresses", _is_word
+
+    def _read(self, first: int, lines: Lines, row: int) -> Edge | int:
+        try:
+            return self._rows.read(lines.line(row).decode("utf-8", "surrogateescape"))
+        except LayoutChanged:
+            raise ReptError(
+                f"line {first + row:,}: the columns change here; pass the logs as separate files"
+            ) from None
+
+
+def _is_word(name: str) -> bool:
+    return ":" not in name and not is_plain(name) and not _FORMATTED.fullmatch(name)
+
+
+def _first_name(rows: Rows, test: Callable[[str], object]) -> tuple[int, str] | None:
+    """The row of the first edge with a name that passes `test`, and that name."""
+    words = [key for key, name in rows.names.items() if test(name)]
+    if not words:
+        return None
+    found = np.argwhere((np.isin(rows.nodes, words) & (rows.status == EDGE)).T)
+    if not len(found):
+        return None
+    row, side = found[0].tolist()
+    return row, rows.names[rows.nodes[side, row]]

@@ -1,0 +1,105 @@
+"""The options that decide an answer, checked once for the library, `count` and `run`."""
+
+import operator
+import re
+from dataclasses import dataclass
+
+from rept._model.errors import UsageError
+
+DEFAULT_BUDGET = 4_000_000
+METHODS = ("rept", "exact")
+_UNITS = {"w": 604_800, "d": 86_400, "h": 3_600, "m": 60, "s": 1, "ms": 0.001}
+_LONGEST_SECONDS = 100 * 365 * 86_400
+
+
+def parse_duration(text: str) -> float:
+    """Seconds, from a spelling such as `30s`, `5m`, `1h` or `7d`."""
+    match = re.fullmatch(r"(\d+(?:\.\d+)?)(ms|[smhdw])", "0s" if text == "0" else text.strip())
+    if not match:
+        raise UsageError(f"{text!r} is not a duration; write it like 30s, 5m, 1h or 7d")
+    seconds = round(float(match[1]) * _UNITS[match[2]], 6)
+    if seconds > _LONGEST_SECONDS:
+        raise UsageError(f"{text!r} is longer than 100 years")
+    return seconds
+
+
+def parse_window(text: str) -> int | None:
+    """A window's length in seconds, or None for `all`."""
+    if text == "all":
+        return None
+    seconds = parse_duration(text)
+    if seconds < 1 or seconds % 1:
+        raise UsageError(f"a window is a whole number of seconds, or all; {text!r} is neither")
+    return int(seconds)
+
+
+def format_duration(seconds: float) -> str:
+    for unit in "dhm":
+        if seconds and seconds % _UNITS[unit] == 0:
+            return f"{seconds / _UNITS[unit]:.0f}{unit}"
+    return f"{seconds:.12g}s"
+
+
+@dataclass(frozen=True, kw_only=True)
+class Settings:
+    """For REPT, exactly one of `m` and `budget` is set after construction; for exact, neither."""
+
+    m: int | None = None
+    budget: int | None = None
+    c: int = 4
+    method: str = "rept"
+    seed: int = 0
+    assume_distinct: bool = False
+    window_seconds: int | None = 3_600
+    top: int = 10
+    sensitivity: float = 1.0
+
+    def __post_init__(self) -> None:
+        self._check_whole("m", "-m", 1, 1_000_000)
+        self._check_whole("c", "-c", 1, 16_384)
+        self._check_whole("budget", "--budget", 1, 2**40)
+        self._check_whole("seed", "--seed", -(2**63), 2**63 - 1)
+        self._check_whole("top", "--top", 0, 1_000)
+        if not 0 <= self.sensitivity <= 10:
+            raise UsageError(f"--sensitivity must be from 0 to 10, not {self.sensitivity}")
+        if self.method not in METHODS:
+            raise UsageError(f"--method must be rept or exact, not {self.method!r}")
+        if self.m is not None and self.budget is not None:
+            raise UsageError(
+                f"-m and --budget exclude each other: type -m {self.m} alone to fix the sampling "
+                f"rate, or --budget {self.budget} alone to let it follow the window's size"
+            )
+        if self.method == "exact":
+            if self.m is not None or self.budget is not None:
+                raise UsageError("--method exact stores every edge: leave out -m and --budget")
+        elif self.m is None:
+            if self.c & (self.c - 1):
+                lower = 1 << (self.c.bit_length() - 1)
+                raise UsageError(
+                    f"with a budget, -c must be a power of two: type -c {lower} or -c {2 * lower}, "
+                    f"or keep -c {self.c} and fix the sampling rate, as in -m {self.c}"
+                )
+            object.__setattr__(self, "budget", self.budget or DEFAULT_BUDGET)
+
+    def _check_whole(self, name: str, option: str, least: int, most: int) -> None:
+        value = getattr(self, name)
+        if value is None and name in ("m", "budget"):
+            return
+        if not (hasattr(value, "__index__") and least <= value <= most):
+            raise UsageError(
+                f"{option} must be a whole number from {least:,} to {most:,}, not {value!r}"
+            )
+        object.__setattr__(self, name, operator.index(value))
+
+    def shaping(self) -> dict[str, str]:
+        """The options that stored state depends on, spelled as the user types them."""
+        window = "all" if self.window_seconds is None else format_duration(self.window_seconds)
+        return {
+            "--method": self.method,
+            "-m": str(self.m or "unset"),
+            "--budget": str(self.budget or "unset"),
+            "-c": str(self.c),
+            "--seed": str(self.seed),
+            "--window": window,
+            "--assume-distinct": "on" if self.assume_distinct else "off",
+        }

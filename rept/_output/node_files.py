@@ -1,0 +1,148 @@
+"""Node records as a table, and as the file that `--local` names."""
+
+import csv
+import json
+from abc import ABC, abstractmethod
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from rept._core.estimates import NodeEstimates
+from rept._model.errors import ReptError, UsageError
+from rept._model.escaping import printable
+from rept._output.records import Record, node_lines
+
+if TYPE_CHECKING:
+    import pyarrow
+
+_HEAD = {"schema": "int32", "window_start": "string", "window_end": "string"}
+_BODY = {
+    "node": "string",
+    "triangles": "float64",
+    "low": "float64",
+    "high": "float64",
+    "exact": "bool",
+    "degree": "int64",
+    "clustering": "float64",
+}
+_FIELDS = _HEAD | _BODY
+_ROWS_PER_GROUP = 1 << 17
+
+
+def _schema(fields: dict[str, str]) -> "pyarrow.Schema":
+    import pyarrow
+
+    return pyarrow.schema(list(fields.items()))
+
+
+def node_table(nodes: NodeEstimates, exact: bool) -> "pyarrow.Table":
+    import pyarrow
+
+    return pyarrow.table({**nodes.columns(), "exact": [exact] * len(nodes)}, _schema(_BODY))
+
+
+class NodeFile(ABC):
+    def write(self, head: Record, nodes: NodeEstimates, exact: bool) -> None:
+        """Add one window's nodes."""
+        columns = {name: [head[name]] * len(nodes) for name in _HEAD}
+        self._write_columns({**columns, **nodes.columns(), "exact": [exact] * len(nodes)})
+
+    def write_lines(self, lines: list[str]) -> None:
+        """Add node records that are already JSON."""
+        self.write_records([json.loads(line) for line in lines])
+
+    def write_records(self, records: list[Record]) -> None:
+        self._write_columns({name: [record[name] for record in records] for name in _FIELDS})
+
+    def _write_columns(self, columns: dict[str, list[Any]]) -> None:
+        raise NotImplementedError
+
+    @abstractmethod
+    def close(self) -> None: ...
+
+
+class _JsonLines(NodeFile):
+    def __init__(self, path: Path) -> None:
+        self._file = path.open("w", encoding="utf-8")
+
+    def write(self, head: Record, nodes: NodeEstimates, exact: bool) -> None:
+        head = {name: head[name] for name in _HEAD}
+        self._file.writelines(line + "\n" for _, line in node_lines(head, nodes, exact))
+
+    def write_lines(self, lines: list[str]) -> None:
+        self._file.writelines(line + "\n" for line in lines)
+        self._file.flush()
+
+    def write_records(self, records: list[Record]) -> None:
+        self.write_lines([json.dumps(record) for record in records])
+
+    def close(self) -> None:
+        self._file.close()
+
+
+class _Csv(NodeFile):
+    def __init__(self, path: Path) -> None:
+        self._file = path.open("w", encoding="utf-8", newline="")
+        self._writer = csv.writer(self._file)
+        self._writer.writerow(_FIELDS)
+
+    def _write_columns(self, columns: dict[str, list[Any]]) -> None:
+        columns["node"] = [_inert(name) for name in columns["node"]]
+        columns["exact"] = ["true" if exact else "false" for exact in columns["exact"]]
+        self._writer.writerows(zip(*(columns[name] for name in _FIELDS), strict=True))
+        self._file.flush()
+
+    def close(self) -> None:
+        self._file.close()
+
+
+def _inert(name: str) -> str:
+    """A name that no spreadsheet runs as a formula, and no terminal as an escape."""
+    if not name.isprintable():
+        name = printable(name)
+    is_number = name[:1] == "-" and name[1:].isdigit()
+    risky = name.lstrip().startswith(("=", "+", "-", "@", "'")) and not is_number
+    return "'" + name if risky else name
+
+
+class _Parquet(NodeFile):
+    def __init__(self, path: Path) -> None:
+        import pyarrow.parquet
+
+        self._writer = pyarrow.parquet.ParquetWriter(path, _schema(_FIELDS))
+        self._columns: dict[str, list[Any]] = {name: [] for name in _FIELDS}
+
+    def _write_columns(self, columns: dict[str, list[Any]]) -> None:
+        for name, values in self._columns.items():
+            values += columns[name]
+        if len(self._columns["node"]) >= _ROWS_PER_GROUP:
+            self._write_group()
+
+    def _write_group(self) -> None:
+        import pyarrow
+
+        self._writer.write_table(pyarrow.table(self._columns, self._writer.schema))
+        self._columns = {name: [] for name in _FIELDS}
+
+    def close(self) -> None:
+        self._write_group()
+        self._writer.close()
+
+
+_KINDS = {
+    ".jsonl": _JsonLines,
+    ".ndjson": _JsonLines,
+    ".json": _JsonLines,
+    ".csv": _Csv,
+    ".parquet": _Parquet,
+}
+
+
+def open_node_file(path: Path) -> NodeFile:
+    kind: Any = _KINDS.get(path.suffix.lower())
+    if kind is None:
+        raise UsageError(f"--local {path}: the name must end in .jsonl, .csv or .parquet")
+    try:
+        file: NodeFile = kind(path)
+    except OSError as error:
+        raise ReptError(f"cannot write {path}: {error.strerror or error}") from None
+    return file
