@@ -24,7 +24,11 @@ from numba.extending import intrinsic
 
 
 class _Locator(caching._CacheLocator):
-    """Numba's own looks beside the source, and notices a change in the kernel's file alone."""
+    """Keeps compiled kernels in rept's cache folder, under a digest of their sources.
+
+    Numba's own locator writes beside the source, and misses a change in a module that the kernel's
+    module imports.
+    """
 
     def __init__(self, function: Callable[..., Any]) -> None:
         self._function = function
@@ -45,11 +49,13 @@ class _Locator(caching._CacheLocator):
 
 
 class _Cache(caching.FunctionCache):
+    """Numba's cache of compiled kernels, made quicker to load and safe for parallel writers."""
+
     class _impl_class(caching.CompileResultCacheImpl):
         _locator_classes = (_Locator,)
 
     def load_overload(self, signature: Any, context: Any) -> Any:
-        # Numba's own first imports its whole compiler, which code that is compiled does not need.
+        # Numba's version of this method imports its whole compiler, which cached code never needs.
         rtsys.initialize(context)
         with self._guard_against_spurious_io_errors():
             return self._load_overload(signature, context)
@@ -92,7 +98,10 @@ def lean_kernel(function: Callable[..., Any]) -> Callable[..., Any]:
 
 
 def step(function: Callable[..., Any]) -> Callable[..., Any]:
-    """A part of a lean kernel, never called from Python. LLVM inlines it faster than Numba."""
+    """A helper of lean kernels, which Python cannot call.
+
+    LLVM inlines it, which compiles faster than letting Numba do so, as `inline` does.
+    """
     compiled: Any = inline(function)
     compiled.targetoptions.update(
         inline="never", forceinline=True, _nrt=False, no_cpython_wrapper=True, no_cfunc_wrapper=True

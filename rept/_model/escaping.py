@@ -1,4 +1,4 @@
-"""Data shown to people stays data."""
+"""Escapes untrusted text before it is printed to a terminal."""
 
 
 def printable(text: str) -> str:

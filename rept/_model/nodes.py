@@ -60,7 +60,7 @@ def ipv6_key(packed: bytes, zone: str = "") -> tuple[int, str]:
 
 
 def ipv6_address(name: str) -> int | None:
-    """The number of the IPv6 address that `name` spells, if it spells one."""
+    """The IPv6 address in `name` as a 128-bit integer, or None if `name` is no such address."""
     found = _ipv6(name) if ":" in name else None
     return None if found is None else int.from_bytes(found[0])
 
@@ -76,7 +76,8 @@ def names_of(keys: Int64s, names: dict[int, str]) -> list[str]:
 def keys_of(column: Any) -> tuple[Int64s, dict[int, str]]:
     """The keys of a list or a NumPy, Arrow or pandas column, and the names of the negative ones.
 
-    The array is always a new one. A value that is no node raises ValueError with its row, from 0.
+    The keys are always a new array. A value that cannot be a node raises ValueError, which names
+    its row, counted from 0.
     """
     if type(column).__module__.startswith("pyarrow"):
         return _arrow_keys(column)
@@ -194,7 +195,7 @@ def _text_of(value: Any) -> str | None:
     if isinstance(value, str | ipaddress.IPv4Address | ipaddress.IPv6Address):
         return str(value)
     if isinstance(value, float | np.floating):
-        # Past 2^53 a float no longer says which integer it was.
+        # Past 2^53, several integers round to the same float.
         return str(int(value)) if float(value).is_integer() and abs(float(value)) <= 2**53 else None
     if isinstance(value, bytes):
         try:

@@ -1,3 +1,3 @@
-"""The version of the records. It stands alone so that their readers need not load the kernels."""
+"""The version of the result records, in a module that can be imported without the kernels."""
 
 SCHEMA = 1

@@ -14,6 +14,7 @@ class Tally:
 
     @property
     def read(self) -> int:
+        """All records, whatever became of them."""
         return self.counted + self.skipped.total() + self.rejected.total()
 
     def add(self, other: "Tally") -> None:

@@ -15,7 +15,7 @@ class Windows:
         self.seconds = seconds
 
     def number(self, time: int) -> int:
-        """The end of time, MAX_TIME, comes after every window."""
+        """The number of the window that holds `time`. MAX_TIME gets one above every window's."""
         if time >= MAX_TIME:
             return MAX_TIME
         return 0 if self.seconds is None else time // (self.seconds * SECOND)
