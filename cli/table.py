@@ -13,6 +13,7 @@ Record = dict[str, Any]
 _ROW = "{:<19}  {:>13}  {:<23}  {:>10}  {:>9}  "
 _HEAD = _ROW.format("window start (UTC)", "triangles", "95% interval", "edges", "nodes")
 _NAMED_IN_ALERT = 8
+_INCOMPLETE = "  INCOMPLETE: records of this window may be missing, so its counts may be too low."
 
 
 class Printer:
@@ -32,6 +33,7 @@ class Printer:
         else:
             lines = [] if self.windows else [self._style(_HEAD + "top nodes", bold=True)]
             lines.append(self._row(record))
+            lines += self._incomplete(record)
             if record.get("alert"):
                 lines.append(self._style(_alert(record["alert"]), fg="red", bold=True))
         self.windows += 1
@@ -41,6 +43,10 @@ class Printer:
 
     def _style(self, text: str, **style: Any) -> str:
         return click.style(text, **style) if self._styled else text
+
+    def _incomplete(self, record: Record) -> list[str]:
+        """Records of the first release have no `complete`."""
+        return [] if record.get("complete", True) else [self._style(_INCOMPLETE, fg="yellow")]
 
     def _row(self, record: Record) -> str:
         top = ""
@@ -64,6 +70,7 @@ class Printer:
             how = f"95% interval {_interval(record)}; m = {record['m']}, c = {record['c']}"
         lines = [
             self._style(f"triangles     {record['triangles']:,.0f}", bold=True) + f"  ({how})",
+            *self._incomplete(record),
             f"edges         {record['edges']:,}",
             f"nodes         {record['nodes']:,}",
             f"transitivity  {record['transitivity']:.4g}",

@@ -1,5 +1,6 @@
 """The window and node records that users read."""
 
+import copy
 import json
 from collections.abc import Iterator
 from datetime import datetime, timedelta
@@ -72,10 +73,14 @@ class Reporter:
     def history(self) -> bytes:
         return self._baseline.dump() if self._baseline else b""
 
-    def record(self, number: int, records: int, estimate: WindowEstimate) -> Record:
+    def record(
+        self, number: int, records: int, estimate: WindowEstimate, *, complete: bool = True
+    ) -> Record:
+        """The next window's record. One that may lack records is judged, but not learned from."""
         settings, alert = self._settings, None
         if self._baseline and settings.window_seconds:
-            alert = self._baseline.observe(
+            baseline = self._baseline if complete else copy.deepcopy(self._baseline)
+            alert = baseline.observe(
                 number * settings.window_seconds,
                 estimate.triangles,
                 estimate.variance,
@@ -89,6 +94,7 @@ class Reporter:
             "low": estimate.low,
             "high": estimate.high,
             "exact": estimate.exact,
+            "complete": complete,
             "records": records,
             "edges": estimate.edges,
             "nodes": estimate.nodes,

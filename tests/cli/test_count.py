@@ -26,7 +26,7 @@ def test_the_window_record():
         "schema": 1,
         "window_start": "2026-01-01T00:00:00Z",
         "window_end": "2026-01-01T01:00:00Z",
-        **{"triangles": 2.0, "low": 2.0, "high": 2.0, "exact": True},
+        **{"triangles": 2.0, "low": 2.0, "high": 2.0, "exact": True, "complete": True},
         **{"records": 10, "edges": 5, "nodes": 4, "transitivity": 0.75},
         **{"method": "rept", "m": 1, "c": 4, "seed": 0},
         "top": [{"node": "a", "triangles": 2.0}],

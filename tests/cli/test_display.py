@@ -21,7 +21,7 @@ def test_a_damaged_record_is_named_and_hides_no_other(suffix, records, tmp_path,
     damaged = [
         (topic, {**record, field: value} if value else {k: record[k] for k in record if k != field})
         for topic, record in records.items()
-        for field in sorted(record.keys() - {"records", "method", "seed", "alert"})
+        for field in sorted(record.keys() - {"records", "method", "seed", "alert", "complete"})
         for value in (None, [[]])
     ]
     messages = [
@@ -52,3 +52,15 @@ def test_a_foreign_message_is_named(topic, capsys):
     assert len(others) == len(foreign)
     assert all("here: not a window or node record" in line for line in others)
     assert "here: expected schema 1, found 2; a newer rept" in newer
+
+
+@pytest.mark.parametrize("start", [None, "2026-01-01T00:00:00Z"])
+def test_an_incomplete_window_says_so(start, records, capsys):
+    end = start and "2026-01-01T01:00:00Z"
+    window = {**records["rept.global"], "window_start": start, "window_end": end}
+    for complete in (True, False):
+        with Display(as_json=False, local=None) as display:
+            display.show(
+                [("rept.global", "", json.dumps(window | {"complete": complete}).encode())]
+            )
+        assert ("INCOMPLETE" in capsys.readouterr().out) != complete
