@@ -17,7 +17,7 @@ def cache_dir() -> Path:
 
 
 def is_writable(folder: Path) -> bool:
-    """Makes the folder, if it can."""
+    """Whether files can be written in this folder, which is created if it is missing."""
     try:
         folder.mkdir(parents=True, exist_ok=True)
     except OSError:
@@ -27,7 +27,7 @@ def is_writable(folder: Path) -> bool:
 
 @cache
 def source_digest(module: str) -> str:
-    """Changes with the text of one of this package's modules, or of any that it imports from."""
+    """A hash of a rept module's source, and of every rept module that it imports from."""
     path = Path(__file__).parent.joinpath(*module.split(".")[1:])
     text = (path / "__init__.py" if path.is_dir() else path.with_suffix(".py")).read_bytes()
     imported = "".join(source_digest(name.decode()) for name in _IMPORT.findall(text))

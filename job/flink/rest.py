@@ -1,46 +1,40 @@
-"""A job, through Flink's REST API."""
+"""A client of Flink's REST API: it watches and stops a job, and explains its failures."""
 
-import http.client
-import json
 import re
 import time
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
+import urllib3
+
 from rept._model.errors import ReptError
 from rept.job.kafka.clients import address_of
 
 ENDED = ("FINISHED", "CANCELED", "FAILED", "SUSPENDED")
 _OWN_ERROR = re.compile(r"rept\._model\.errors\.\w+: (.*)")
-# All that Beam knows of a worker's death. The exit code is that of `tee`, so it is always 0.
+# How Beam reports a Python worker's death. Its exit code is that of `tee`, so it is always 0.
 _LOST_WORKER = re.compile(r"StatusRuntimeException: CANCELLED|Process died with exit code")
 
 
 class UnreachableError(ReptError):
-    pass
+    """Flink did not answer, or answered with an error other than 404."""
 
 
 class NotFoundError(ReptError):
-    pass
+    """Flink answered 404: it does not know the job or the path."""
 
 
 def request(cluster: str, path: str, body: Any = None, method: str | None = None) -> Any:
-    connection = http.client.HTTPConnection(*address_of(cluster, "--cluster"), timeout=10)
+    """Call Flink's REST API once, and return its JSON answer. With a body, the default is POST."""
+    address = address_of(cluster, "--cluster")
     try:
-        connection.request(
-            method or ("GET" if body is None else "POST"),
-            path,
-            None if body is None else json.dumps(body),
-            {"Content-Type": "application/json"},
-        )
-        response = connection.getresponse()
-        answer = json.loads(response.read())
-    except (OSError, ValueError, http.client.HTTPException) as error:
-        reason = getattr(error, "strerror", None) or "it does not answer as Flink does"
+        with urllib3.HTTPConnectionPool(*address, timeout=10, retries=False) as pool:
+            response = pool.request(method or ("GET" if body is None else "POST"), path, json=body)
+        answer = response.json()
+    except (urllib3.exceptions.HTTPError, ValueError) as error:
+        reason = getattr(error.__context__, "strerror", None) or "it does not answer as Flink does"
         raise UnreachableError(f"cannot reach Flink at {cluster}: {reason}") from None
-    finally:
-        connection.close()
     if response.status >= 400:
         kind = NotFoundError if response.status == 404 else UnreachableError
         raise kind(f"Flink at {cluster} answered: {cause_of(' '.join(answer.get('errors', [])))}")
@@ -53,7 +47,7 @@ def is_own_error(trace: str) -> bool:
 
 
 def cause_of(trace: str) -> str:
-    """One line from a stack trace of Java, or of Python inside Java."""
+    """The root cause, as one line, of a Java stack trace, which may hold a Python one."""
     if own := _OWN_ERROR.search(trace):
         return own[1]
     causes = re.findall(r"^(?:Caused by: )?(?:\w+\.)*(\w*(?:Error|Exception)\b.*)", trace, re.M)
@@ -67,6 +61,8 @@ def cause_of(trace: str) -> str:
 
 
 class Job:
+    """One job on the cluster whose REST API is at `cluster`, as HOST:PORT."""
+
     def __init__(self, cluster: str, job_id: str) -> None:
         self.cluster, self.id = cluster, job_id
         self._report: str | None = None
@@ -84,12 +80,12 @@ class Job:
             return False
 
     def last_failure(self) -> tuple[int, str] | None:
-        """Its time, and its stack trace."""
+        """The time and the stack trace of the job's latest failure, if it has had one."""
         entries = self._ask("/exceptions?maxExceptions=1")["exceptionHistory"]["entries"]
         return (entries[0]["timestamp"], entries[0]["stacktrace"]) if entries else None
 
     def gauges(self) -> dict[str, int]:
-        """The report operator's, by their short names. Empty until it has had a message."""
+        """The `report` operator's gauges by short name. Empty before its first message."""
         if self._report is None:
             vertices = self._ask("")["vertices"]
             self._report = next((v["id"] for v in vertices if v["name"].startswith("report")), None)

@@ -24,6 +24,12 @@ def test_a_bad_line_is_named_but_not_quoted(tmp_path):
         read_properties(file)
 
 
+def test_a_broken_escape_is_named_but_not_quoted(tmp_path):
+    (file := tmp_path / "p").write_text("a=1 \\\n  2\nb=\\user\n")
+    with pytest.raises(ReptError, match=r"line 3: \\u needs four hex digits$"):
+        read_properties(file)
+
+
 def test_a_scram_login_reaches_both_clients(tmp_path):
     module = "org.apache.kafka.common.security.scram.ScramLoginModule"
     (file := tmp_path / "p").write_text(

@@ -1,0 +1,31 @@
+"""How the client of Flink's REST API reports an address where no Flink answers."""
+
+import socket
+import threading
+
+import pytest
+
+from rept.job.flink.rest import UnreachableError, request
+
+
+def test_a_closed_port_is_named_with_the_reason():
+    with socket.socket() as unused:
+        unused.bind(("127.0.0.1", 0))
+        cluster = f"127.0.0.1:{unused.getsockname()[1]}"
+        with pytest.raises(UnreachableError, match=f"at {cluster}: Connection refused$"):
+            request(cluster, "/overview")
+
+
+@pytest.mark.parametrize(
+    "reply", [b"", b"SSH-2.0\r\n", b"HTTP/1.0 200 OK\r\n\r\n<html>", b"HTTP/1.0 200 OK\r\n\r\n\xff"]
+)
+def test_another_kind_of_server_is_one_clear_line(reply):
+    def answer():
+        with server.accept()[0] as connection:
+            connection.recv(65536)
+            connection.sendall(reply)
+
+    with socket.create_server(("127.0.0.1", 0)) as server:
+        threading.Thread(target=answer, daemon=True).start()
+        with pytest.raises(UnreachableError, match=r"it does not answer as Flink does$"):
+            request(f"127.0.0.1:{server.getsockname()[1]}", "/overview")
