@@ -15,13 +15,12 @@ from rept.job.system.locks import locked
 from rept.job.system.processes import LOOPBACK, child, free_port, is_free, last_line
 from rept.operators.jvm.maven import fetch, java
 
-_ARTIFACTS = ["org.apache.kafka:kafka_2.13:4.3.1", "org.slf4j:slf4j-simple:1.7.36"]
 _START_SECONDS = 180
 _READY = "Kafka Server started"
 
 
 def kafka_jars() -> Path:
-    return fetch("kafka", _ARTIFACTS, with_dependencies=True)
+    return fetch("kafka")
 
 
 def _settings(folder: Path, port: int) -> dict[str, object]:
@@ -55,7 +54,7 @@ def _settings(folder: Path, port: int) -> dict[str, object]:
 def local_broker(
     folder: Path, port: int, overrides: dict[str, str] | None = None, *, grace_seconds: float = 30
 ) -> Iterator[subprocess.Popen[bytes]]:
-    """Yields once the broker serves. Its data stays in `folder` from one start to the next."""
+    """Run a broker, and yield once it serves. Its data stays in `folder` between starts."""
     with locked(folder, "another broker"):
         if not is_free(port):
             raise ReptError(f"port {port} is in use; choose another with --port")

@@ -1,4 +1,4 @@
-"""The jars that a job needs beside Flink's own: the Kafka connector, and the JVM piece."""
+"""The jars that a job needs beside Flink's own: the Kafka connector, and rept's Java classes."""
 
 import os
 import subprocess
@@ -7,12 +7,8 @@ from importlib import metadata, util
 from pathlib import Path
 
 from rept._model.errors import ReptError
-from rept.operators.jvm.maven import cached, fetch, java
+from rept.operators.jvm.maven import JAR_SETS, cached, fetch, java
 
-_CONNECTOR = "org.apache.flink:flink-sql-connector-kafka:5.0.0-2.2"
-_ZSTD = "com.github.luben:zstd-jni:1.5.7-18"
-# Eclipse's compiler runs on a plain Java runtime, so users need no JDK.
-_COMPILER = "org.eclipse.jdt:ecj:3.40.0"
 _SOURCES = Path(__file__).parent
 _MANIFEST = "Manifest-Version: 1.0\nPremain-Class: rept.Loopback\n"
 
@@ -30,12 +26,11 @@ def flink_jars(*patterns: str) -> list[Path]:
 
 
 def connector_jars() -> list[Path]:
-    folder = fetch("flink-kafka-connector", [_CONNECTOR, _ZSTD], with_dependencies=False)
-    return sorted(folder.glob("*.jar"))
+    return sorted(fetch("flink-kafka-connector").glob("*.jar"))
 
 
 def compile_java(sources: list[Path], libraries: list[Path], classes: Path) -> None:
-    compiler = next(fetch("java-compiler", [_COMPILER], with_dependencies=False).glob("*.jar"))
+    compiler = next(fetch("java-compiler").glob("*.jar"))
     options = ["-17", "-nowarn", "-proc:none", "-d", str(classes)]
     options += ["-cp", os.pathsep.join(map(str, libraries))]
     command = [java(), "-jar", str(compiler), *options, *map(str, sources)]
@@ -45,6 +40,7 @@ def compile_java(sources: list[Path], libraries: list[Path], classes: Path) -> N
 
 
 def own_jar() -> Path:
+    """The jar of the Java sources in this folder, which is compiled on first use."""
     sources = sorted(_SOURCES.glob("*.java"))
 
     def build(folder: Path) -> None:
@@ -55,7 +51,8 @@ def own_jar() -> Path:
             for file in sorted(classes.rglob("*.class")):
                 jar.write(file, file.relative_to(classes))
 
-    inputs = [metadata.version("apache-flink"), _CONNECTOR, *(s.read_text() for s in sources)]
+    connector = JAR_SETS["flink-kafka-connector"].artifacts[0]
+    inputs = [metadata.version("apache-flink"), connector, *(s.read_text() for s in sources)]
     return cached("rept", inputs, build) / "rept.jar"
 
 

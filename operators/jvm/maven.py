@@ -1,4 +1,4 @@
-"""Java, and the jars that Maven fetches into the user's cache on first use."""
+"""Finds Java, and has Maven fetch jars into the user's cache, checked against pinned hashes."""
 
 import hashlib
 import os
@@ -10,9 +10,36 @@ import tempfile
 from collections.abc import Callable, Sequence
 from functools import cache
 from pathlib import Path
+from typing import NamedTuple
 
 from rept._cache import cache_dir
 from rept._model.errors import ReptError
+
+
+class JarSet(NamedTuple):
+    """Maven artifacts, each `group:artifact:version`, that share one folder of the cache."""
+
+    artifacts: list[str]
+    with_dependencies: bool = False
+
+
+# After any change here, run scripts/pin-jars.
+JAR_SETS = {
+    "flink-kafka-connector": JarSet(
+        [
+            "org.apache.flink:flink-sql-connector-kafka:5.0.0-2.2",
+            "com.github.luben:zstd-jni:1.5.7-18",
+        ]
+    ),
+    # Eclipse's compiler runs on a plain Java runtime, so users need no JDK.
+    "java-compiler": JarSet(["org.eclipse.jdt:ecj:3.40.0"]),
+    "kafka": JarSet(
+        ["org.apache.kafka:kafka_2.13:4.3.1", "org.slf4j:slf4j-simple:1.7.36"],
+        with_dependencies=True,
+    ),
+}
+PINS = Path(__file__).with_name("jars.sha256")
+"""A line for each jar, as `sha256sum` writes it: the hash, then `set/file`."""
 
 _OLDEST_JAVA = 17
 _COPY = "org.apache.maven.plugins:maven-dependency-plugin:3.8.1:copy-dependencies"
@@ -56,7 +83,7 @@ def java() -> str:
 
 
 def cached(name: str, inputs: Sequence[str], build: Callable[[Path], None]) -> Path:
-    """The folder that `build` fills, once for each value of `inputs`."""
+    """A folder in the cache. `build` fills it the first time that these `inputs` are seen."""
     digest = hashlib.sha256("\0".join(inputs).encode()).hexdigest()[:12]
     folder = cache_dir() / "jars" / f"{name}-{digest}"
     if not folder.is_dir():
@@ -79,26 +106,63 @@ def cached(name: str, inputs: Sequence[str], build: Callable[[Path], None]) -> P
     return folder
 
 
-def fetch(name: str, artifacts: Sequence[str], *, with_dependencies: bool) -> Path:
-    """A folder with the jars of `artifacts`, each `group:artifact:version`."""
+def fetch(name: str) -> Path:
+    """The folder that holds exactly the pinned jars of one of `JAR_SETS`."""
 
-    def download(folder: Path) -> None:
-        java()
-        maven = shutil.which("mvn")
-        if maven is None:
-            raise ReptError(f"Maven is missing; install it with: {_install_command()}")
+    def build(folder: Path) -> None:
+        _maven()  # so that a missing Java or Maven is the only line printed
         print(f"Fetching {name} with Maven; later runs reuse it.", file=sys.stderr, flush=True)
-        extra = "" if with_dependencies else _ALONE
-        pom = folder.parent / "pom.xml"
-        pom.write_text(
-            _POM.format("".join(_DEPENDENCY.format(*a.split(":"), extra) for a in artifacts))
-        )
-        options = [f"-DoutputDirectory={folder}", "-DincludeScope=runtime"]
-        done = subprocess.run(
-            [maven, "-B", "-q", "-f", str(pom), _COPY, *options], capture_output=True, text=True
-        )
-        if done.returncode:
-            lines = re.sub(r"\x1b\[\d*m", "", done.stdout + done.stderr).strip().splitlines()
-            raise ReptError(f"Maven could not fetch {name}: {''.join(lines[:1])[:400]}")
+        download(name, folder)
+        if fault := _fault(name, folder):
+            raise ReptError(
+                f"refusing what Maven fetched for {name}: {fault}; check Maven's mirror, and "
+                "delete that artifact from its local repository (usually ~/.m2/repository)"
+            )
 
-    return cached(name, artifacts, download)
+    folder = cached(name, JAR_SETS[name].artifacts, build)
+    # The folder may have been filled by an older release, or copied from another machine.
+    if fault := _fault(name, folder):
+        raise ReptError(f"refusing the jars in {folder}: {fault}; delete that folder to refetch it")
+    return folder
+
+
+def download(name: str, folder: Path, *maven_options: str) -> None:
+    """Have Maven copy a set's jars into `folder`, unchecked. A pom.xml is left beside it."""
+    artifacts, with_dependencies = JAR_SETS[name]
+    extra = "" if with_dependencies else _ALONE
+    pom = folder.parent / "pom.xml"
+    pom.write_text(
+        _POM.format("".join(_DEPENDENCY.format(*a.split(":"), extra) for a in artifacts))
+    )
+    options = [f"-DoutputDirectory={folder}", "-DincludeScope=runtime", *maven_options]
+    done = subprocess.run(
+        [_maven(), "-B", "-q", "-f", str(pom), _COPY, *options], capture_output=True, text=True
+    )
+    if done.returncode:
+        lines = re.sub(r"\x1b\[\d*m", "", done.stdout + done.stderr).strip().splitlines()
+        raise ReptError(f"Maven could not fetch {name}: {''.join(lines[:1])[:400]}")
+
+
+def _maven() -> str:
+    java()
+    if found := shutil.which("mvn"):
+        return found
+    raise ReptError(f"Maven is missing; install it with: {_install_command()}")
+
+
+def file_hash(path: Path, algorithm: str = "sha256") -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, algorithm).hexdigest()
+
+
+def _fault(name: str, folder: Path) -> str | None:
+    """The first way in which the jars in `folder` differ from the pins of the set `name`."""
+    lines = re.findall(rf"^(\w+)  {re.escape(name)}/(.+)$", PINS.read_text(), re.MULTILINE)
+    pinned = {file: digest for digest, file in lines}
+    # Java's class path wildcard also takes *.JAR.
+    for jar in sorted(folder.glob("*.[jJ][aA][rR]")):
+        if (expected := pinned.pop(jar.name, None)) is None:
+            return f"{jar.name} is not in rept's list of pinned jars"
+        if (found := file_hash(jar)) != expected:
+            return f"{jar.name} has the SHA-256 {found}, expected {expected}"
+    return f"{min(pinned)} is missing" if pinned else None
