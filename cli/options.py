@@ -9,6 +9,7 @@ import click
 
 from rept._formats.options import FORMATS, ReadOptions
 from rept._model.errors import UsageError
+from rept._model.memory import parse_size
 from rept._model.settings import DEFAULT_BUDGET, METHODS, Settings, parse_duration, parse_window
 
 Command = Callable[..., Any]
@@ -29,6 +30,7 @@ class Parsed(click.ParamType):
 
 
 DURATION = Parsed("duration", parse_duration)
+SIZE = Parsed("size", parse_size)
 PORT = click.IntRange(1, 65535)
 PATH = click.Path(path_type=Path)
 
@@ -68,6 +70,12 @@ counting_options = group(
         help="Window length, such as 30s, 5m, 1h or 7d; or all.",
     ),
     option(
+        "--memory",
+        type=SIZE,
+        help="The most that counting holds, such as 512MB or 2GB. Counts are exact while they fit, "
+        "and estimated beyond, whatever the traffic.",
+    ),
+    option(
         "--budget",
         type=int,
         metavar="EDGES",
@@ -75,7 +83,7 @@ counting_options = group(
         f"[default: {DEFAULT_BUDGET}]",
     ),
     option("-m", type=int, help="In place of a budget: each processor stores 1/m of the edges."),
-    option("-c", type=int, default=4, help="Processors; a power of two unless -m is given."),
+    option("-c", type=int, default=4, help="Processors; a power of two under a budget."),
     option(
         "--method",
         type=click.Choice(METHODS),

@@ -8,6 +8,9 @@ from rept._model.settings import Settings
 MAX_PARALLELISM = 720
 """Flink's number of key groups. Stored state depends on it."""
 
+_BEFORE_THE_OPTION = {"--memory": "unset"}
+"""What state was made with, if the release that stored it did not have the option yet."""
+
 
 @dataclass(frozen=True, kw_only=True)
 class Layout:
@@ -36,8 +39,8 @@ def check_shape(stored: dict[str, str], given: dict[str, str], place: str) -> No
     """Refuse state that other options made."""
     changes = [
         f"{option} {value}, but this run has {option} {given.get(option)}"
-        for option, value in stored.items()
-        if given.get(option) != value
+        for option, value in (_BEFORE_THE_OPTION | stored).items()
+        if (_BEFORE_THE_OPTION | given).get(option) != value
     ]
     if changes:
         raise ReptError(

@@ -6,6 +6,7 @@ REPT's variance holds only if all processors agree on which edge of a triangle c
 from collections.abc import Sequence
 
 import numpy as np
+from numpy.typing import NDArray
 
 from rept._jit import kernel
 from rept._model.edges import EdgeBatch, Int64s
@@ -16,11 +17,13 @@ def joined(batches: Sequence[EdgeBatch]) -> EdgeBatch:
     if len(batches) == 1:
         return batches[0]
     times = [batch.time for batch in batches if batch.time is not None]
+    chances = [batch.chance for batch in batches if batch.chance is not None]
     return EdgeBatch(
         np.concatenate([batch.src for batch in batches]),
         np.concatenate([batch.dst for batch in batches]),
         np.concatenate(times) if times else None,
         {key: name for batch in batches for key, name in batch.names.items()},
+        np.concatenate(chances) if chances else None,
     )
 
 
@@ -29,12 +32,13 @@ def in_common_order(edges: EdgeBatch) -> EdgeBatch:
     assert edges.time is not None
     rows = np.argsort(edges.time)
     src, dst, time = edges.src[rows], edges.dst[rows], edges.time[rows]
-    _sort_ties(src, dst, time)
-    return EdgeBatch(src, dst, time, edges.names)
+    chance = None if edges.chance is None else edges.chance[rows]
+    _sort_ties(src, dst, time, np.empty(0, np.uint16) if chance is None else chance)
+    return EdgeBatch(src, dst, time, edges.names, chance)
 
 
 @kernel
-def _sort_ties(src: Int64s, dst: Int64s, time: Int64s) -> None:
+def _sort_ties(src: Int64s, dst: Int64s, time: Int64s, chance: NDArray[np.uint16]) -> None:
     """Shell sort within each run of equal times: runs are mostly tiny, but can be everything."""
     for row in range(len(src)):
         src[row], dst[row] = min(src[row], dst[row]), max(src[row], dst[row])
@@ -53,6 +57,9 @@ def _sort_ties(src: Int64s, dst: Int64s, time: Int64s) -> None:
                     src[place], dst[place] = src[place - gap], dst[place - gap]
                     place -= gap
                 src[place], dst[place] = edge
+                if len(chance):
+                    for step in range(row, place, -gap):
+                        chance[step], chance[step - gap] = chance[step - gap], chance[step]
         start = stop
 
 

@@ -12,6 +12,7 @@ from rept._core.hashing import node_parts
 from rept._core.intersect import Colours
 from rept._core.placement import by_group_hash, by_tree
 from rept._model.edges import Int64s
+from rept._model.errors import UsageError
 from rept._model.settings import Settings
 
 Floats = NDArray[np.float64]
@@ -183,6 +184,8 @@ class Exact(Plan):
 
 
 def plan_for(settings: Settings) -> Plan:
+    if settings.memory is not None:
+        raise UsageError("--memory is not available yet")
     if settings.method == "exact":
         return Exact(settings)
     return Budget(settings) if settings.m is None else Fixed(settings)

@@ -26,6 +26,8 @@ class EdgeBatch:
     dst: Int64s
     time: Int64s | None = None
     names: dict[int, str] = field(default_factory=dict)
+    chance: NDArray[np.uint16] | None = None
+    """Only behind the capped repeat filter: each edge had the chance (this + 1) / 65536 to pass."""
 
     def __len__(self) -> int:
         return len(self.src)
@@ -34,7 +36,8 @@ class EdgeBatch:
         """The chosen rows, with the names that they need."""
         src, dst = self.src[rows], self.dst[rows]
         time = None if self.time is None else self.time[rows]
-        return EdgeBatch(src, dst, time, names_for(self.names, src, dst))
+        chance = None if self.chance is None else self.chance[rows]
+        return EdgeBatch(src, dst, time, names_for(self.names, src, dst), chance)
 
 
 def names_for(names: dict[int, str], *columns: Int64s) -> dict[int, str]:

@@ -5,6 +5,7 @@ import re
 from dataclasses import dataclass
 
 from rept._model.errors import UsageError
+from rept._model.memory import MOST_MEMORY, Shares, format_size, least_memory
 
 DEFAULT_BUDGET = 4_000_000
 METHODS = ("rept", "exact")
@@ -42,10 +43,15 @@ def format_duration(seconds: float) -> str:
 
 @dataclass(frozen=True, kw_only=True)
 class Settings:
-    """For REPT, exactly one of `m` and `budget` is set after construction; for exact, neither."""
+    """The counting options, checked.
+
+    After construction exactly one of `m`, `budget` and `memory` is set; for exact, none.
+    """
 
     m: int | None = None
     budget: int | None = None
+    memory: int | None = None
+    """The cap, in bytes."""
     c: int = 4
     method: str = "rept"
     seed: int = 0
@@ -69,7 +75,9 @@ class Settings:
                 f"-m and --budget exclude each other: type -m {self.m} alone to fix the sampling "
                 f"rate, or --budget {self.budget} alone to let it follow the window's size"
             )
-        if self.method == "exact":
+        if self.memory is not None:
+            self._check_memory(self.memory)
+        elif self.method == "exact":
             if self.m is not None or self.budget is not None:
                 raise UsageError("--method exact stores every edge: leave out -m and --budget")
         elif self.m is None:
@@ -80,6 +88,32 @@ class Settings:
                     f"or keep -c {self.c} and fix the sampling rate, as in -m {self.c}"
                 )
             object.__setattr__(self, "budget", self.budget or DEFAULT_BUDGET)
+
+    def _check_memory(self, memory: int) -> None:
+        others = {"-m": self.m, "--budget": self.budget, "--method exact": self.method == "exact"}
+        for option, given in others.items():
+            if given:
+                raise UsageError(
+                    f"--memory and {option} exclude each other: under a cap, counts are exact "
+                    "while they fit and the sampling rate follows the traffic. Leave one out"
+                )
+        if not hasattr(memory, "__index__") or not 0 <= memory <= MOST_MEMORY:
+            raise UsageError(
+                f"--memory must be a size such as 512MB, or a whole number of bytes, up to "
+                f"{format_size(MOST_MEMORY)}; not {memory!r}"
+            )
+        memory, least = operator.index(memory), least_memory(self.c)
+        if memory < least:
+            fewer = f" with -c {self.c}" if least > least_memory(1) else ""
+            typed = format_size(memory) if memory else "0"
+            raise UsageError(f"--memory must be at least {format_size(least)}{fewer}, not {typed}")
+        object.__setattr__(self, "memory", memory)
+
+    @property
+    def shares(self) -> Shares:
+        """How the cap is divided. Only for settings that have one."""
+        assert self.memory is not None
+        return Shares.of(self.memory, self.c, assume_distinct=self.assume_distinct)
 
     def _check_whole(self, name: str, option: str, least: int, most: int) -> None:
         value = getattr(self, name)
@@ -98,6 +132,7 @@ class Settings:
             "--method": self.method,
             "-m": str(self.m or "unset"),
             "--budget": str(self.budget or "unset"),
+            "--memory": format_size(self.memory) if self.memory else "unset",
             "-c": str(self.c),
             "--seed": str(self.seed),
             "--window": window,

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from rept._model.errors import UsageError
+from rept._model.memory import format_size, least_memory, parse_size
 from rept._model.settings import Settings, format_duration, parse_duration, parse_window
 
 
@@ -33,6 +34,13 @@ def test_numpy_integers_become_plain_ones():
         ({"c": None}, "-c must be a whole number"),
         ({"budget": 0}, "--budget must be a whole number"),
         ({"seed": 2**63}, "--seed must be a whole number"),
+        ({"memory": 10**6, "m": 2}, "--memory and -m exclude each other"),
+        ({"memory": 10**6, "budget": 2}, "--memory and --budget exclude each other"),
+        ({"memory": 10**6, "method": "exact"}, "--memory and --method exact exclude each other"),
+        ({"memory": 255_999}, "--memory must be at least 256kB, not 255999B"),
+        ({"memory": 0}, "--memory must be at least 256kB, not 0"),
+        ({"memory": 10**6, "c": 30}, "--memory must be at least 1550kB with -c 30, not 1MB"),
+        ({"memory": 1e9}, "--memory must be a size such as 512MB"),
         ({"top": -1}, "--top must be a whole number"),
         ({"sensitivity": float("nan")}, "--sensitivity must be from 0 to 10"),
     ],
@@ -52,3 +60,27 @@ def test_durations_both_ways(text, seconds):
 def test_a_bad_window_is_quoted_back(text):
     with pytest.raises(UsageError, match=repr(text)):
         parse_window(text)
+
+
+@pytest.mark.parametrize(
+    ("text", "size"),
+    [("512MB", 512 * 10**6), ("2GB", 2 * 10**9), ("64MiB", 2**26), ("2400kB", 2_400_000)],
+)
+def test_sizes_both_ways(text, size):
+    assert parse_size(text) == parse_size(text.lower()) == parse_size(str(size)) == size
+    assert format_size(size) == text
+
+
+@pytest.mark.parametrize("text", ["", "MB", "-1MB", "12 bananas", "1e9", "512M"])
+def test_a_bad_size_is_quoted_back(text):
+    with pytest.raises(UsageError, match=repr(text)):
+        parse_size(text)
+
+
+@pytest.mark.parametrize("c", [1, 4, 5, 100, 16_384])
+@pytest.mark.parametrize("times_the_least", [1, 10, 10_000])
+def test_the_shares_fit_the_cap_and_leave_each_processor_room(c, times_the_least):
+    memory = least_memory(c) * times_the_least
+    shares = Settings(memory=memory, c=c).shares
+    assert shares.waiting + shares.filter + c * shares.processor < memory
+    assert shares.processor >= 32_000

@@ -1,0 +1,1 @@
+"""Counting in a fixed number of bytes: the method behind --memory. See docs/algorithm.md."""
