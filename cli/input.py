@@ -1,7 +1,8 @@
 """Files for a command: read with notes, warnings and a progress bar."""
 
 import contextlib
-from collections.abc import Iterator, Sequence
+import threading
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -14,14 +15,25 @@ if TYPE_CHECKING:
     from rept._model.edges import EdgeBatch
 
 
-def read(files: Sequence[str], reading: ReadOptions, tally: Tally) -> Iterator["EdgeBatch"]:
-    """A missing file is reported by this call; the reading starts with the iteration."""
+def read(
+    files: Sequence[str],
+    reading: ReadOptions,
+    tally: Tally,
+    update: Callable[[float, float | None], None] | None = None,
+    starved: threading.Event | None = None,
+) -> Iterator["EdgeBatch"]:
+    """A missing file is reported by this call; the reading starts with the iteration.
+
+    `update` takes the place of the progress bar. For `starved`, see `read_files`.
+    """
     from rept._formats.files import read_files
 
     announce_compiling()
     with contextlib.ExitStack() as stack:
-        update = stack.enter_context(progress("Reading"))
-        batches = read_files(files, reading, tally, note=note, warn=warn, progress=update)
+        update = update or stack.enter_context(progress("Reading"))
+        batches = read_files(
+            files, reading, tally, note=note, warn=warn, progress=update, starved=starved
+        )
         return _closing(batches, stack.pop_all())
 
 

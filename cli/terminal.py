@@ -12,7 +12,8 @@ _QUIET_SECONDS = 0.5
 
 
 def note(text: str) -> None:
-    print(printable(text), file=sys.stderr, flush=True)
+    # One write, so that the lines of two threads do not mix.
+    print(printable(text) + "\n", end="", file=sys.stderr, flush=True)
 
 
 def warn(text: str) -> None:
@@ -20,14 +21,14 @@ def warn(text: str) -> None:
 
 
 def announce_compiling() -> None:
-    """Explain the pause of a first run. This imports Numba."""
+    """Print a note when kernels must be compiled, as on a first run. This imports Numba."""
     from rept._jit import on_first_compile
 
     on_first_compile(lambda: note("Compiling kernels for this machine; later runs reuse them."))
 
 
 @contextlib.contextmanager
-def progress(label: str) -> Iterator[Callable[[float, float | None], None]]:
+def progress(label: str, *, shown: bool = True) -> Iterator[Callable[[float, float | None], None]]:
     """Yield `update(done, total)`. A bar appears once the work has lasted, on a terminal only."""
     started = time.monotonic()
     bar: Any = None
@@ -35,7 +36,7 @@ def progress(label: str) -> Iterator[Callable[[float, float | None], None]]:
     def update(done: float, total: float | None) -> None:
         nonlocal bar
         if bar is None:
-            if not sys.stderr.isatty() or time.monotonic() - started < _QUIET_SECONDS:
+            if not (shown and sys.stderr.isatty()) or time.monotonic() - started < _QUIET_SECONDS:
                 return
             from rich.console import Console
             from rich.progress import Progress
@@ -50,5 +51,6 @@ def progress(label: str) -> Iterator[Callable[[float, float | None], None]]:
     try:
         yield update
     finally:
+        shown = False  # a reader's thread may outlive the bar, and must not start another
         if bar is not None:
             bar.stop()

@@ -4,6 +4,7 @@ import os
 import re
 import stat
 import sys
+import threading
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing
 from importlib import import_module
@@ -46,15 +47,17 @@ def read_files(
     note: Callable[[str], None],
     warn: Callable[[str], None],
     progress: Callable[[float, float | None], None],
+    starved: threading.Event | None = None,
 ) -> Iterator[EdgeBatch]:
     """The edges of `paths` in file order, in batches that are all timed or all untimed.
 
     `-` is standard input. A missing file is reported by this call, before any is read.
+    `starved` is set while the reader has nothing to do but wait for a pipe.
     """
     if list(paths).count("-") > 1:
         raise UsageError("standard input (-) can be read only once")
     sizes = [_size(path) for path in paths]
-    return _Stream(options, tally, note, warn).batches(paths, sizes, progress)
+    return _Stream(options, tally, note, warn).batches(paths, sizes, progress, starved)
 
 
 class _Stream:
@@ -75,6 +78,7 @@ class _Stream:
         paths: Sequence[str],
         sizes: list[int | None],
         progress: Callable[[float, float | None], None],
+        starved: threading.Event | None,
     ) -> Iterator[EdgeBatch]:
         done, total = 0, None if None in sizes else sum(filter(None, sizes))
         before, hollow = self._tally.read, list[str]()
@@ -82,7 +86,7 @@ class _Stream:
             name = _name(path)
             try:
                 file = FileIO(sys.stdin.fileno(), closefd=False) if path == "-" else FileIO(path)
-                with closing(Source(file)) as source:
+                with closing(Source(file, starved)) as source:
                     for batch in self._read(name, source, None if size is None else path):
                         progress(done + source.done, total)
                         if len(batch):

@@ -3,8 +3,12 @@
 import csv
 import json
 from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
+
+import numpy as np
 
 from rept._core.estimates import NodeEstimates
 from rept._model.errors import ReptError, UsageError
@@ -25,6 +29,7 @@ _BODY = {
     "clustering": "float64",
 }
 _FIELDS = _HEAD | _BODY
+_ROWS_AT_ONCE = 1 << 14
 _ROWS_PER_GROUP = 1 << 17
 
 
@@ -40,9 +45,25 @@ def node_table(nodes: NodeEstimates, exact: bool) -> "pyarrow.Table":
     return pyarrow.table({**nodes.columns(), "exact": [exact] * len(nodes)}, _schema(_BODY))
 
 
+def _in_pieces(nodes: NodeEstimates) -> Iterator[NodeEstimates]:
+    """The nodes by falling estimate, a few at a time, since their records take far more memory."""
+    order = np.lexsort((nodes.keys, -nodes.triangles))
+    columns = {name: value for name, value in vars(nodes).items() if isinstance(value, np.ndarray)}
+    for start in range(0, len(order), _ROWS_AT_ONCE):
+        rows = order[start : start + _ROWS_AT_ONCE]
+        piece: dict[str, Any] = {name: column[rows] for name, column in columns.items()}
+        yield replace(nodes, **piece)
+
+
 class NodeFile(ABC):
+    """A file of node records. JSON Lines and CSV can be read as they grow; Parquet once closed."""
+
     def write(self, head: Record, nodes: NodeEstimates, exact: bool) -> None:
-        """Add one window's nodes."""
+        """Add one window's nodes, by falling estimate."""
+        for some in _in_pieces(nodes):
+            self._write_nodes(head, some, exact)
+
+    def _write_nodes(self, head: Record, nodes: NodeEstimates, exact: bool) -> None:
         columns = {name: [head[name]] * len(nodes) for name in _HEAD}
         self._write_columns({**columns, **nodes.columns(), "exact": [exact] * len(nodes)})
 
@@ -64,9 +85,9 @@ class _JsonLines(NodeFile):
     def __init__(self, path: Path) -> None:
         self._file = path.open("w", encoding="utf-8")
 
-    def write(self, head: Record, nodes: NodeEstimates, exact: bool) -> None:
+    def _write_nodes(self, head: Record, nodes: NodeEstimates, exact: bool) -> None:
         head = {name: head[name] for name in _HEAD}
-        self._file.writelines(line + "\n" for _, line in node_lines(head, nodes, exact))
+        self.write_lines([line for _, line in node_lines(head, nodes, exact)])
 
     def write_lines(self, lines: list[str]) -> None:
         self._file.writelines(line + "\n" for line in lines)
@@ -96,7 +117,7 @@ class _Csv(NodeFile):
 
 
 def _inert(name: str) -> str:
-    """A name that no spreadsheet runs as a formula, and no terminal as an escape."""
+    """Escape a name, so that a spreadsheet cannot run it as a formula, nor a terminal obey it."""
     if not name.isprintable():
         name = printable(name)
     is_number = name[:1] == "-" and name[1:].isdigit()

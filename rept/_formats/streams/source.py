@@ -19,10 +19,10 @@ _LAYERS = 3
 class Source:
     """A thread reads and unpacks ahead, which also lets a look at the start give up waiting.
 
-    The thread closes `file`.
+    The thread closes `file`. `starved` is set while the caller waits for an empty pipe.
     """
 
-    def __init__(self, file: RawIOBase) -> None:
+    def __init__(self, file: RawIOBase, starved: threading.Event | None = None) -> None:
         self.done = 0
         """The bytes of the file behind what has been handed out."""
         self.codecs: list[str] = []
@@ -30,6 +30,7 @@ class Source:
         self._queue: queue.Queue[tuple[bytes | Exception, int]] = queue.Queue(
             16 if self._live else 3
         )
+        self._starved = starved if starved and self._live else threading.Event()
         self._head = b""
         self._end: bytes | Exception | None = None
         self._closed = False
@@ -71,10 +72,14 @@ class Source:
         chunks: list[bytes] = []
         size = 0
         while size < PIECE_BYTES // 2:
+            if not chunks and self._queue.empty():
+                self._starved.set()
             try:
                 chunk, self.done = self._queue.get(not chunks, timeout)
             except queue.Empty:
                 break
+            finally:
+                self._starved.clear()
             if isinstance(chunk, Exception) or not chunk:
                 self._end = chunk
                 break
