@@ -1,31 +1,17 @@
-"""Counting a whole input in this process, by the same steps as the Flink job."""
+"""Counting a stream in this process, by the same steps as the Flink job."""
 
-from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
-from itertools import chain
 
-import numpy as np
-
-from rept._core import triangle_free
-from rept._core.estimates import NodeEstimates, WindowEstimate, reduce_nodes, reduce_window
-from rept._core.order import Waiting, in_common_order, joined
-from rept._core.plans import Plan, plan_for
-from rept._core.repeat_filter import Distinct
-from rept._core.shard import Shard
-from rept._core.threads import ahead, cores
+from rept._core.estimates import NodeEstimates
+from rept._core.threads import ahead
 from rept._model.edges import MAX_TIME, EdgeBatch
+from rept._model.memory import ADVISE_CAP_FROM, format_size
 from rept._model.settings import Settings
-from rept._model.windows import Windows
-from rept._output.records import Record, Reporter, leading_nodes
+from rept._open_windows import Counted, OpenWindows, Progress, open_windows, timed_filter
+from rept._output.records import Record, Reporter
 
-_STEP = 1 << 18
-_NO_NODES = NodeEstimates(
-    np.empty(0, np.int64), {}, np.empty(0), np.empty(0), np.empty(0), np.empty(0, np.int64)
-)
-
-Counted = tuple[int, int, NodeEstimates, WindowEstimate]
-"""A window's number, its records, and its estimates."""
+__all__ = ["Counting", "WindowResult", "count_batches", "timed_filter"]
 
 
 @dataclass
@@ -34,95 +20,51 @@ class WindowResult:
     nodes: NodeEstimates
 
 
-def timed_filter(settings: Settings) -> Distinct | Waiting:
-    """What holds a window's timed edges until they can be put in order."""
-    return Waiting() if settings.assume_distinct else Distinct(timed=True)
+def _ignore(*_: object) -> None:
+    pass
 
 
-def count_batches(
-    batches: Iterable[EdgeBatch],
-    settings: Settings,
-    progress: Callable[[float, float | None], None] = lambda done, total: None,
-) -> Iterator[WindowResult]:
-    """Each window's result, in time order. Input need not be sorted, so they come at its end.
+class Counting:
+    """Takes batches of edges, all timed or all untimed, and gives each window's result once."""
 
-    `progress` follows the counting that is left once the input has been read.
-    """
-    batches = iter(batches)
-    if (first := next(batches, None)) is None:
-        return
-    if first.time is None:
-        settings = replace(settings, window_seconds=None)
-        windows = _count_untimed(chain([first], batches), settings)
-    else:
-        windows = _count_timed(chain([first], batches), settings, progress)
-    reporter = Reporter(settings)
-    for number, records, nodes, estimate in windows:
-        yield WindowResult(reporter.record(number, records, estimate), nodes)
+    def __init__(self, settings: Settings, warn: Callable[[str], None] = _ignore) -> None:
+        self._settings, self._warn = settings, warn
+        self._reporter = Reporter(settings)
+        self._windows: OpenWindows | None = None
 
+    def add(self, edges: EdgeBatch) -> None:
+        """The edges may be in any order, but none may belong to a window that has closed."""
+        if self._windows is None:
+            if edges.time is None:
+                self._settings = replace(self._settings, window_seconds=None)
+                self._reporter = Reporter(self._settings)
+            self._windows = open_windows(self._settings, self._held, timed=edges.time is not None)
+        self._windows.add(edges)
 
-def _reduced(plan: Plan, shard: Shard, settings: Settings) -> tuple[NodeEstimates, WindowEstimate]:
-    nodes, summary = reduce_nodes(plan, shard.partials(), leading_nodes(settings))
-    return nodes, reduce_window(plan, [summary], leading_nodes(settings))
+    def advance(
+        self, mark: int = MAX_TIME, progress: Progress = _ignore, *, complete: bool = True
+    ) -> Iterator[WindowResult]:
+        """Close the windows that end by `mark`, by default all, and give them in time order."""
 
+        def result(window: Counted) -> WindowResult:
+            number, records, nodes, estimate = window
+            record = self._reporter.record(number, records, estimate, complete=complete)
+            return WindowResult(record, nodes)
 
-def _count_untimed(batches: Iterable[EdgeBatch], settings: Settings) -> Iterator[Counted]:
-    distinct, shard, records = Distinct(timed=False), Shard(settings, threads=cores()), 0
-    for batch in ahead(batches):
-        records += len(batch)
-        shard.add(batch if settings.assume_distinct else distinct.add(batch))
-    yield 0, records, *_reduced(plan_for(settings), shard, settings)
+        return map(result, self._windows.advance(mark, progress) if self._windows else ())
 
-
-class _Window:
-    """It gets a filter only once it has outgrown the shortcut for tiny windows."""
-
-    def __init__(self) -> None:
-        self.records = 0
-        self.few: list[EdgeBatch] = []
-        self.held: Distinct | Waiting | None = None
-
-    def add(self, edges: EdgeBatch, settings: Settings) -> None:
-        self.records += len(edges)
-        self.few.append(edges)
-        if self.records > triangle_free.MOST_RECORDS:
-            self.filtered(settings)
-
-    def filtered(self, settings: Settings) -> Distinct | Waiting:
-        if self.held is None:
-            self.held = timed_filter(settings)
-        if self.few:
-            self.held.add(joined(self.few))
-            self.few = []
-        return self.held
-
-
-def _count_timed(
-    batches: Iterable[EdgeBatch],
-    settings: Settings,
-    progress: Callable[[float, float | None], None],
-) -> Iterator[Counted]:
-    windows, plan, threads = Windows(settings.window_seconds), plan_for(settings), cores()
-    opened: defaultdict[int, _Window] = defaultdict(_Window)
-    for batch in ahead(batches):
-        assert batch.time is not None
-        for number, rows in windows.split(batch.time):
-            opened[number].add(batch.take(rows), settings)
-    done, total = 0, sum(len(window.held or ()) for window in opened.values())
-    for number in sorted(opened):
-        window = opened.pop(number)
-        records = window.records
-        if window.held is None and (
-            estimate := triangle_free.estimate_if_triangle_free(
-                plan, joined(window.few), assume_distinct=settings.assume_distinct
+    def _held(self, size: int) -> None:
+        if size > ADVISE_CAP_FROM:
+            warn, self._warn = self._warn, _ignore
+            warn(
+                f"counting holds over {format_size(ADVISE_CAP_FROM)}, and grows with the traffic; "
+                "set a cap with --memory, as in --memory 512MB"
             )
-        ):
-            yield number, records, _NO_NODES, estimate
-            continue
-        edges = window.filtered(settings).release(MAX_TIME)
-        del window
-        edges, shard = in_common_order(edges), Shard(settings, threads=threads)
-        for start in range(0, len(edges), _STEP):
-            shard.add(part := edges.take(slice(start, start + _STEP)))
-            progress(done := done + len(part), total)
-        yield number, records, *_reduced(plan, shard, settings)
+
+
+def count_batches(batches: Iterable[EdgeBatch], settings: Settings) -> Iterator[WindowResult]:
+    """Each window's result, in time order. Input need not be sorted, so they come at its end."""
+    counting = Counting(settings)
+    for batch in ahead(batches):
+        counting.add(batch)
+    yield from counting.advance()

@@ -1,22 +1,50 @@
 """`rept count`: the job's answers, in this process."""
 
 import contextlib
+import threading
+from collections.abc import Iterable
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import click
 
 from rept._formats.options import ReadOptions
+from rept._model.errors import UsageError
 from rept._model.settings import Settings
 from rept._model.tally import Tally
+from rept.cli.arrivals import Interruption, arrivals
 from rept.cli.input import read, refuse_overwriting
-from rept.cli.options import counting_options, json_option, local_option, reading_options
+from rept.cli.options import (
+    DURATION,
+    counting_options,
+    json_option,
+    local_option,
+    option,
+    reading_options,
+)
 from rept.cli.table import Printer
-from rept.cli.terminal import note, progress
+from rept.cli.terminal import note, progress, warn
+
+if TYPE_CHECKING:
+    from rept._counting import WindowResult
+
+_IDLE_SECONDS = 5
 
 
-@click.command(short_help="Count triangles in files, without Flink or Java.")
+@click.command(short_help="Count triangles in files or a pipe, without Flink or Java.")
 @click.argument("files", metavar="FILE...", nargs=-1, required=True)
 @counting_options
+@option(
+    "--lateness",
+    type=DURATION,
+    help="The input is in time order to within this. Prints and frees each window as it closes.",
+)
+@option(
+    "--idle",
+    type=DURATION,
+    help="With --lateness: after this much silence on a pipe, event time moves on with the clock.  "
+    f"[default: {_IDLE_SECONDS}s]",
+)
 @json_option
 @local_option
 @reading_options
@@ -24,31 +52,75 @@ def count(
     files: tuple[str, ...],
     settings: Settings,
     reading: ReadOptions,
+    lateness: float | None,
+    idle: float | None,
     as_json: bool,
     local: Path | None,
-) -> None:
+) -> int:
     """Count the triangles of each window in captures, flow logs or edge lists.
 
     The files are one stream and need not be sorted; - is standard input. The answers are those of
-    rept run.
+    rept run. Ctrl-C stops the reading, and prints the open windows, marked incomplete.
 
     \b
     Examples:
       rept count capture.pcap --window 5m
       rept count conn.log.gz --json --local hosts.csv
       rept count graph.txt -m 10 -c 10
+      rept count flood.pcap --memory 512MB
+      tcpdump -U -w - | rept count - --window 1m --lateness 5s
     """
-    from rept._counting import count_batches
+    from rept._counting import Counting
     from rept._output.node_files import open_node_file
 
+    if idle is not None and lateness is None:
+        raise UsageError("--idle says when a silent pipe closes its windows; add --lateness")
     refuse_overwriting(local, files)
-    tally, printer = Tally(), Printer(as_json=as_json, live=False)
-    batches = read(files, reading, tally)
+    tally, starved = Tally(), threading.Event()
+    counting, closing, records = Counting(settings, warn), None, 0
+    if lateness is not None:
+        from rept.cli.closing import Closing
+
+        idle = _IDLE_SECONDS if idle is None else idle
+        closing = Closing(counting, settings, lateness, idle, warn)
     with contextlib.ExitStack() as stack:
+        # With --lateness, the rows themselves show the progress.
+        bar = stack.enter_context(contextlib.ExitStack())
+        update = bar.enter_context(progress("Reading", shown=closing is None))
+        batches = read(files, reading, tally, update, starved)
         node_file = local and stack.enter_context(contextlib.closing(open_node_file(local)))
+        printer = Printer(as_json=as_json, live=closing is not None)
+
+        def show(results: Iterable["WindowResult"]) -> None:
+            for result in results:
+                if node_file:
+                    node_file.write(result.record, result.nodes, result.record["exact"])
+                printer.show(result.record)
+                del result  # frees its nodes before the next window is counted
+
+        stop = stack.enter_context(Interruption())
+        piped = not all(name != "-" and Path(name).is_file() for name in files)
+        for edges in arrivals(batches, starved, stop, piped=piped):
+            records += len(edges or ())
+            if closing:
+                show(closing.caught_up() if edges is None else closing.add(edges))
+            elif edges is not None:
+                counting.add(edges)
+        bar.close()
+        if stop.signal:
+            note("Stopped reading. Counting the open windows; Ctrl-C again gives up.")
+        else:
+            stop.close()
         update = stack.enter_context(progress("Counting"))
-        for result in count_batches(batches, settings, update):
-            printer.show(result.record)
-            if node_file:
-                node_file.write(result.record, result.nodes, result.record["exact"])
-    note(str(tally))
+        show(counting.advance(progress=update, complete=not stop.signal))
+    note(str(_final(tally, records, closing.late if closing else 0)))
+    return 128 + stop.signal if stop.signal else 0
+
+
+def _final(reader: Tally, records: int, late: int) -> Tally:
+    """The tally of the `records` that were taken. After Ctrl-C, the reader may be ahead of them."""
+    from rept.operators.rejections import LATE
+
+    rejected = reader.rejected.copy()
+    rejected[LATE] += late
+    return Tally(records - late, reader.skipped.copy(), rejected)

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import click
 
-from benchmarks import in_process, on_flink
+from benchmarks import in_process, on_flink, stream
 from benchmarks.measure import Bench
 from rept.job.system.processes import interruptible
 
@@ -19,6 +19,7 @@ GROUPS = {
     "growth": in_process.growth,
     "shapes": in_process.shapes,
     "capture": in_process.capture,
+    "stream": stream.stream,
     "delay": on_flink.delay,
     "start": in_process.start,
 }
