@@ -11,7 +11,7 @@ COPY job /src/job
 COPY operators /src/operators
 RUN apt-get update && apt-get install -y --no-install-recommends maven curl \
     && uv venv --python 3.11 /opt/rept \
-    && uv pip install --python /opt/rept --no-cache --compile-bytecode --only-binary youplot /src \
+    && uv pip install --python /opt/rept --no-cache --compile-bytecode /src \
     && python -c "from rept.operators.jvm.jars import job_jars; job_jars()" \
     && cp /opt/flink/opt/flink-python-*.jar /opt/flink/lib/ \
     && mkdir /state && chown -R flink:flink /state /opt/rept-cache \

@@ -12,7 +12,7 @@ MOST_NODE_RECORDS = 500_000
 
 
 class Feed:
-    """Safe to fill and to read from any thread. The oldest windows make room for new ones."""
+    """The latest window and node rows, safe to use from any thread. The oldest make room."""
 
     def __init__(self, most_windows: int, most_node_records: int) -> None:
         self._most_windows, self._most_node_records = most_windows, most_node_records
@@ -22,7 +22,7 @@ class Feed:
         self._reset()
 
     def _reset(self) -> None:
-        # A page that holds another session's windows has to start again.
+        # A new session id tells open pages to drop the windows that they hold.
         self._session = secrets.token_hex(8)
         # Start -> the revision that brought the window, and the window; in order of revision.
         self._windows: dict[float, tuple[int, WindowRow]] = {}
@@ -51,7 +51,7 @@ class Feed:
             self._revision += bool(rows)
             for row in rows:
                 start = row.start or 0
-                # Part of a window's records would make the missing nodes look like zeros.
+                # Keep all of a window's records or none: a missing node would look like a zero.
                 if start <= self._nodes_dropped_until:
                     continue
                 if start not in self._nodes:
@@ -64,7 +64,7 @@ class Feed:
                     self._node_records -= len(self._nodes.pop(self._nodes_dropped_until))
 
     def updates(self, session: str, revision: int) -> dict[str, Any]:
-        """What a page lacks that has seen this session up to this revision."""
+        """The windows added after `revision`, or all of them if the page has another session."""
         with self._lock:
             seen = revision if session == self._session else 0
             windows = []

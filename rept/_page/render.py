@@ -8,14 +8,14 @@ from collections import Counter
 from string import Template
 from typing import Any
 
+from rept._page.chart_library import chart_library
 from rept._page.results import POINT_SIZE, Results
 from rept._page.rows import compact
-from rept._page.uplot import uplot_file
 
 MOST_POINTS = 400_000
-"""Node records in a saved page: some megabytes, which a browser still opens at once."""
+"""The most node records in a saved page: some megabytes, which a browser still opens at once."""
 
-_SCRIPTS = ("format.js", "model.js", "charts.js", "panels.js", "page.js")
+_SCRIPTS = ("format.js", "model.js", "panels.js", "charts.js", "page.js")
 
 
 def render(results: Results, title: str = "") -> str:
@@ -40,7 +40,7 @@ def render_live() -> str:
 
 
 def _hosts_that_fit(results: Results) -> list[str]:
-    """Whole histories only: first of hosts in alerts, then in top lists, then of the others."""
+    """The hosts whose whole histories fit: those in alerts first, then those in top lists."""
     alerted = Counter(
         entry[0] for window in results.windows if window.alert for entry in window.alert[2]
     )
@@ -59,8 +59,7 @@ def _hosts_that_fit(results: Results) -> list[str]:
 
 
 def _page(data: dict[str, Any]) -> str:
-    licence = f"/*! uPlot, the chart library below:\n{_own('uplot-licence.txt')}*/\n"
-    library = licence + uplot_file("uplot.iife.min.js")
+    library = chart_library()
     script = '"use strict";\n' + "\n".join(map(_own, _SCRIPTS))
     policy = (
         "default-src 'none'; style-src 'unsafe-inline'; img-src data:; base-uri 'none'; "
@@ -68,7 +67,7 @@ def _page(data: dict[str, Any]) -> str:
     )
     return Template(_own("page.html")).substitute(
         policy=policy + ("; connect-src 'self'" if data["live"] else ""),
-        style=uplot_file("uplot.min.css") + "\n" + _own("page.css"),
+        style=_own("page.css"),
         # Without a literal "<", no node name can end the element that holds the data.
         data=json.dumps(data, separators=(",", ":")).replace("<", "\\u003c"),
         library=library,

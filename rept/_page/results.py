@@ -20,8 +20,10 @@ POINT_SIZE = 4
 
 @dataclass(slots=True)
 class Results:
+    """The content of result files, as the saved page needs it."""
+
     windows: list[WindowRow] = field(default_factory=list)
-    """In time order."""
+    """The window rows, in time order."""
     histories: dict[str, "array[float]"] = field(default_factory=dict)
     """Each node's points, end to end. A window without times starts at 0 here."""
 

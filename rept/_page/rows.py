@@ -12,7 +12,7 @@ class BadRecord(ValueError):
 
 
 class WindowRow(NamedTuple):
-    """Sent to the browser as a JSON array; model.js unpacks it in this order."""
+    """A window record, sent to the browser as a JSON array. model.js unpacks it in this order."""
 
     start: float | None
     end: float | None
@@ -20,6 +20,8 @@ class WindowRow(NamedTuple):
     low: float
     high: float
     exact: bool
+    complete: bool
+    capped: bool
     records: float | None
     edges: float
     nodes: float
@@ -31,6 +33,8 @@ class WindowRow(NamedTuple):
 
 
 class NodeRow(NamedTuple):
+    """A node record: one point of a host's history."""
+
     start: float | None
     end: float | None
     node: str
@@ -52,6 +56,9 @@ def window_row(record: object) -> WindowRow:
         _number(fields, "low"),
         _number(fields, "high"),
         fields.get("exact") is True,
+        # Older releases did not write the field.
+        "complete" not in fields or _flag(fields, "complete"),
+        fields.get("method") == "capped",
         _optional_number(fields, "records"),
         _number(fields, "edges"),
         _number(fields, "nodes"),
@@ -75,7 +82,7 @@ def node_row(record: object) -> NodeRow:
 
 
 def check_whole_window(record: dict[str, Any]) -> None:
-    """Also the fields that a table prints and the page can do without."""
+    """Raise BadRecord unless both the page and the terminal's table can show this record."""
     window_row(record)
     for name in ("transitivity", "m", "c"):
         _number(record, name)
@@ -83,7 +90,7 @@ def check_whole_window(record: dict[str, Any]) -> None:
 
 
 def check_whole_node(record: dict[str, Any]) -> None:
-    """Also the fields that a node file holds and the page does not show."""
+    """Raise BadRecord unless both the page and a node file can take this record."""
     node_row(record)
     _number(record, "clustering")
     if type(record.get("degree")) is not int or not 0 <= record["degree"] < 1 << 63:
@@ -91,9 +98,10 @@ def check_whole_node(record: dict[str, Any]) -> None:
     _flag(record, "exact")
 
 
-def _flag(fields: dict[str, Any], name: str) -> None:
-    if not isinstance(fields.get(name), bool):
+def _flag(fields: dict[str, Any], name: str) -> bool:
+    if not isinstance(value := fields.get(name), bool):
         raise BadRecord(f'"{name}" is missing or neither true nor false')
+    return value
 
 
 def _of_this_schema(record: object) -> dict[str, Any]:
@@ -166,5 +174,5 @@ def _time(fields: dict[str, Any], name: str) -> float | None:
 
 
 def length_of(row: WindowRow | NodeRow) -> float | None:
-    """Seconds, or None for the one window that holds all the input."""
+    """The window's length in seconds, or None for the one window that holds all the input."""
     return None if row.start is None or row.end is None else row.end - row.start

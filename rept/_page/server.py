@@ -18,7 +18,7 @@ _ADDRESS = "127.0.0.1"
 
 
 class LivePage:
-    """Serves from entering to leaving. Port 0 takes any free port; `url` tells which."""
+    """The live page's server, as a context manager. Port 0 takes a free port; see `url`."""
 
     def __init__(
         self,
@@ -74,7 +74,7 @@ class _Server(ThreadingHTTPServer):
         super().__init__((_ADDRESS, port), _Handler)
 
     def server_bind(self) -> None:
-        # HTTPServer's own would look up the machine's name, which can stall without a network.
+        # HTTPServer.server_bind looks up the machine's name, which can stall without a network.
         TCPServer.server_bind(self)
 
     def handle_error(self, request: Any, client_address: Any) -> None:
@@ -125,4 +125,4 @@ class _Handler(BaseHTTPRequestHandler):
         self.wfile.write(body)
 
     def log_message(self, format: str, *args: Any) -> None:
-        """Standard error belongs to the command's own notes."""
+        """Log no requests: standard error is kept for the command's own notes."""

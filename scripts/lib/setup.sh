@@ -1,4 +1,5 @@
-# Sourced by the scripts beside this folder: `setup EXTRAS` readies .venv, Java and Maven.
+# Sourced by the scripts beside this folder: `setup EXTRAS` readies Java, Maven and .venv, and
+# `setup_python EXTRAS` only .venv. EXTRAS are the optional dependencies of pyproject.toml.
 
 root=$(cd "$(dirname "${BASH_SOURCE[0]}")/../.." && pwd)
 venv=${REPT_VENV:-$root/.venv}
@@ -46,6 +47,10 @@ setup() {
     has_java || { apt_install default-jre-headless maven && has_java; } ||
         give_up "Java 17 or later with Maven" "openjdk@17 maven" "java-17-openjdk-headless maven" \
             "openjdk-17-jre-headless maven"
+    setup_python "$1"
+}
+
+setup_python() {
     if [ ! -x "$venv/bin/pip" ]; then
         find_python || { apt_install python3-venv && find_python; } ||
             give_up "Python 3.11 or 3.12 with venv" python@3.12 python3.12 python3.12-venv
@@ -55,9 +60,7 @@ setup() {
     stamp="$venv/installed-$(echo "$1" | cat - "$root/pyproject.toml" | cksum | cut -d' ' -f1)"
     if [ ! -e "$stamp" ]; then
         echo "Installing rept and its Python packages into $venv; this takes a few minutes once." >&2
-        # youplot only carries two files of the page's chart library: never run a build script of its.
-        "$venv/bin/pip" install --quiet --disable-pip-version-check --only-binary youplot \
-            --editable "$root${1:+[$1]}"
+        "$venv/bin/pip" install --quiet --disable-pip-version-check --editable "$root${1:+[$1]}"
         touch "$stamp"
     fi
     PATH="$venv/bin:$PATH"

@@ -203,7 +203,7 @@ def test_watch_serves_the_live_page(live, tmp_path):
         url = watch.said(r"Page: (\S+)")[1]
         watch.until(lambda: watch.stdout.count("\n") > len(live.run.windows()), "the table")
         opener = urllib.request.build_opener(urllib.request.ProxyHandler({}))
-        assert b"uPlot" in opener.open(url).read()
+        assert b"plotly.js" in opener.open(url).read()
         watch.interrupt()
 
 

@@ -44,13 +44,14 @@ def test_an_open_page_follows_the_stream(records, open_page):
 
         live.add_nodes([records.node(0, SCRIPT, 4), records.node(1, SCRIPT, 35)])
         expect(page.locator("#host-note")).to_contain_text("In a triangle in 2 of 2 windows")
-        assert page.evaluate("charts.host.plot.data.at(-1)") == [4, 35]
+        assert page.evaluate("charts.host.plot.data.find(t => t.name == 'line').y") == [4, 35]
 
         page.get_by_label("Earlier window").click()
         live.add_window(records.window(2, risen=["other"]))
         expect(page.locator(".alert-item")).to_have_count(2)
         expect(page.locator("#window-triangles")).to_have_text("1,000")
-        assert page.evaluate("charts.triangles.plot.data.at(-1)") == [1000, 1001, 1002]
+        line = page.evaluate("charts.triangles.plot.data.find(t => t.name == 'line').y")
+        assert line == [1000, 1001, 1002]
 
 
 def test_an_open_page_outlives_a_restart_of_the_server(records, open_page):

@@ -66,8 +66,9 @@ def test_a_file_cut_anywhere_in_a_record(tmp_path, records):
         ("window_end", "2026-01-01T00:00:00Z"),
         ("top", ["a"]),
         ("alert", True),
+        ("complete", "no"),
     ],
-    ids=range(10),
+    ids=range(11),
 )
 def test_a_wrong_field_is_named(tmp_path, records, name, value):
     path = records.write(tmp_path / "results.jsonl", [records.window(0) | {name: value}])

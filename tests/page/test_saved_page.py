@@ -1,12 +1,19 @@
 """The saved page in Chromium, offline."""
 
+import io
+
+import numpy as np
 import pytest
+from matplotlib.image import imread
 from playwright.sync_api import expect
 from support import rept
 
 from rept._alerts.baseline import WARM_UP
 from rept._page import render as rendering
+from rept._page.chart_library import chart_library
 from rept._page.results import read_results
+
+INCOMPLETE = 0x9A, 0x62, 0x00
 
 
 @pytest.fixture
@@ -28,25 +35,25 @@ def day(records):
 
 
 def position(page, hour, hours=24):
-    box = page.locator("#triangles-chart .u-over").bounding_box()
+    box = page.locator("#triangles-chart .over").bounding_box()
     return box["x"] + box["width"] * (hour + 0.5) / hours, box["y"] + box["height"] / 2
 
 
 def plotted_host(page):
-    return page.evaluate("charts.host.plot.data.at(-1)")
+    return page.evaluate("charts.host.plot.data.find(t => t.name == 'line').y")
 
 
 def pixels(page, chart, red, green, blue):
-    """How many of a chart's pixels have about this colour."""
-    return page.locator(f"#{chart}-chart canvas").evaluate(
-        """(canvas, wanted) => {
-          const { data } = canvas.getContext("2d").getImageData(0, 0, canvas.width, canvas.height);
-          let count = 0;
-          for (let at = 0; at < data.length; at += 4)
-            count += wanted.every((value, channel) => Math.abs(data[at + channel] - value) < 8);
-          return count;
-        }""",
-        [red, green, blue],
+    """How many of a chart's pixels on the screen have about this colour."""
+    image = imread(io.BytesIO(page.locator(f"#{chart}-chart").screenshot()))[..., :3] * 255
+    return (np.abs(image - [red, green, blue]) < 8).all(axis=2).sum()
+
+
+def hours_shown(page):
+    """The length of each chart's time axis."""
+    return page.evaluate(
+        """Object.values(charts).map(({ plot }) => plot.layout.xaxis.range)
+          .map(([from, until]) => Math.round((new Date(until) - new Date(from)) / 3600_000))"""
     )
 
 
@@ -66,16 +73,55 @@ def test_from_edges_to_a_page_that_names_the_mesh(tmp_path, open_page):
 
 
 def test_it_opens_on_the_latest_alert_with_every_chart_drawn(saved, records):
-    page = saved(day(records))
+    # Twice the resolution, at which a thin line has pixels of its pure colour.
+    page = saved(day(records), device_scale_factor=2)
     expect(page.locator("#summary")).to_contain_text("24 windows of 1h · 1 alert")
     expect(page.locator("#window-time")).to_have_text("2026-01-01 17:00 to 18:00")
     expect(page.locator("#window-error")).to_contain_text("95% interval 917 to 1,117")
     expect(page.locator("#alert-text")).to_contain_text("Expected 300, score 14.2")
     expect(page.locator("#risen .name")).to_have_text(["peer-1", "peer-2"])
-    assert pixels(page, "triangles", 0x25, 0x63, 0xC9) > 15_000, "the band is filled"
-    assert pixels(page, "triangles", 0xCF, 0x35, 0x27) > 30, "the alert is marked"
-    assert pixels(page, "edges", 0x0F, 0x85, 0x78) > 200
-    assert pixels(page, "nodes", 0x0F, 0x85, 0x78) > 200
+    assert pixels(page, "triangles", 0xD6, 0xE2, 0xF5) > 4 * 15_000, "the band is filled"
+    assert pixels(page, "triangles", 0xCF, 0x35, 0x27) > 4 * 30, "the alert is marked"
+    assert pixels(page, "edges", 0x0F, 0x85, 0x78) > 4 * 200
+    assert pixels(page, "nodes", 0x0F, 0x85, 0x78) > 4 * 200
+    assert page.locator("#triangles-chart .xtick").first.text_content() == "00:001 Jan", "in UTC"
+    assert pixels(page, "triangles", *INCOMPLETE) == 0
+    assert "incomplete" not in page.locator("body").inner_text().lower()
+
+
+def test_an_incomplete_window_is_marked_everywhere(saved, records):
+    lines = [{**line, "complete": not line["alert"]} for line in day(records)]
+    page = saved(lines, device_scale_factor=2)
+    expect(page.locator("#summary")).to_contain_text("24 windows of 1h · 1 incomplete")
+    expect(page.locator("#triangles-readout")).to_contain_text("17:00 to 18:00 · incomplete")
+    expect(page.locator("#incomplete-key")).to_be_visible()
+    expect(page.locator("#window-incomplete")).to_be_visible()
+    expect(page.locator("#top").get_by_text("of an incomplete window")).to_be_visible()
+    expect(page.locator(".alert-item")).to_contain_text("Incomplete window")
+    page.keyboard.press("ArrowLeft")
+    assert "incomplete" not in page.locator("#window").inner_text().lower()
+    for chart in ("triangles", "edges", "nodes", "host"):
+        assert pixels(page, chart, *INCOMPLETE) > 100, chart
+    marked = page.evaluate("charts.triangles.plot.data.find(t => t.name == 'incomplete').x")
+    assert {time[11:16] for time in marked if time} == {"16:30", "17:30"}
+
+
+def test_sizes_under_a_memory_cap_are_shown_as_estimates(saved, records):
+    page = saved([records.window(hour, method="capped", exact=not hour) for hour in (0, 1)])
+    facts = page.locator("#window-facts dd")
+    expect(facts).to_have_text(["90,000", "≈ 4,001", "≈ 700", "≈ 0.012", "4, 4"])
+    page.keyboard.press("ArrowLeft")
+    expect(facts).to_have_text(["90,000", "4,000", "700", "0.012"])
+
+
+def test_the_readouts_and_every_cursor_follow_the_mouse(saved, records):
+    page = saved(day(records))
+    page.mouse.move(*position(page, 5))
+    expect(page.locator("#edges-readout")).to_have_text("4,005")
+    expect(page.locator(".cursor:visible")).to_have_count(4)
+    page.mouse.move(0, 0)
+    expect(page.locator("#edges-readout")).to_have_text("4,017")
+    expect(page.locator(".cursor:visible")).to_have_count(0)
 
 
 def test_choosing_a_window_lists_its_top_hosts(saved, records):
@@ -94,16 +140,14 @@ def test_choosing_a_window_lists_its_top_hosts(saved, records):
 
 def test_dragging_zooms_every_chart_and_a_double_click_undoes_it(saved, records):
     page = saved(day(records))
-    hours = """Object.values(charts).map(
-      ({ plot }) => Math.round((plot.scales.x.max - plot.scales.x.min) / 3600))"""
     page.mouse.move(*position(page, 4))
     page.mouse.down()
     page.mouse.move(*position(page, 10), steps=4)
     page.mouse.up()
-    assert page.evaluate(hours) == [6] * 4
+    assert hours_shown(page) == [6] * 4
     expect(page.locator("#window-time")).to_contain_text("17:00 to")
     page.mouse.dblclick(*position(page, 12))
-    assert page.evaluate(hours) == [24] * 4
+    assert hours_shown(page) == [24] * 4
 
 
 def test_with_top_lists_alone_a_host_is_unknown_where_it_is_not_listed(saved, records):
@@ -184,7 +228,7 @@ def test_a_year_of_hourly_windows_stays_quick(saved, records, tmp_path):
 
     page = saved(map(window, range(365 * 24)))
     expect(page.locator("#summary")).to_contain_text("8,760 windows")
-    assert (tmp_path / "page.html").stat().st_size < 3_000_000
+    assert (tmp_path / "page.html").stat().st_size - len(chart_library().encode()) < 3_000_000
     milliseconds = page.evaluate(
         """async () => {
           const started = performance.now();
@@ -198,4 +242,4 @@ def test_a_year_of_hourly_windows_stays_quick(saved, records, tmp_path):
     assert milliseconds < 1000
     page.get_by_role("button", name="7d").click()
     page.get_by_label("Log scale").check()
-    assert page.evaluate("(({ min, max }) => max - min)(charts.host.plot.scales.x)") == 7 * 86400
+    assert hours_shown(page) == [7 * 24] * 4

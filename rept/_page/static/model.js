@@ -1,9 +1,9 @@
 // The results, and what can be said about one host from them.
 
-function unpack([start, end, triangles, low, high, exact, records, edges, nodes, transitivity, m, c, top, alert]) {
+function unpack([start, end, triangles, low, high, exact, complete, capped, records, edges, nodes, transitivity, m, c, top, alert]) {
   return {
     key: start ?? 0,
-    start, end, triangles, low, high, exact, records, edges, nodes, transitivity, m, c, top,
+    start, end, triangles, low, high, exact, complete, capped, records, edges, nodes, transitivity, m, c, top,
     alert: alert && { expected: alert[0], score: alert[1], nodes: alert[2] },
   };
 }
@@ -35,6 +35,11 @@ class Model {
       if (next < record.key - this.length) push(record.key - this.length, null);
       push(record.key, record);
     }
+  }
+
+  /** What every chart needs: the slots' times, and which of them may lack records. */
+  timeline() {
+    return { times: this.times, length: this.length, incomplete: this.slots.map((record) => record?.complete === false) };
   }
 
   column(field) {

@@ -39,23 +39,10 @@ const view = {
 };
 
 const charts = {
-  triangles: new Chart(byId("triangles-chart"), view, {
-    series: () => [bandEdge(), bandEdge(), line("--line")],
-    bands: [{ series: [1, 2], fill: colour("--band") }],
-    marks: () => model.alerts.map(({ start, triangles, alert }) => [start, triangles, alert.expected]),
-  }),
-  edges: new Chart(byId("edges-chart"), view, { series: () => [line("--size")] }),
-  nodes: new Chart(byId("nodes-chart"), view, { series: () => [line("--size")] }),
-  host: new Chart(byId("host-chart"), view, {
-    series: () => [
-      bandEdge(),
-      bandEdge(),
-      { ...bandEdge(), fill: colour("--unknown"), paths: uPlot.paths.bars({ size: [1, Infinity] }) },
-      line("--host"),
-    ],
-    bands: [{ series: [1, 2], fill: colour("--host-band") }],
-    marks: () => state.history?.marks ?? [],
-  }),
+  triangles: new Chart(byId("triangles-chart"), view, { line: "--line", band: "--band" }),
+  edges: new Chart(byId("edges-chart"), view, { line: "--size" }),
+  nodes: new Chart(byId("nodes-chart"), view, { line: "--size" }),
+  host: new Chart(byId("host-chart"), view, { line: "--host", band: "--host-band" }),
 };
 
 function refreshCharts() {
@@ -63,13 +50,14 @@ function refreshCharts() {
 }
 
 function showAll() {
-  const { windows, alerts, times } = model;
+  const { windows, alerts } = model;
   showSummary(model);
   byId("empty").hidden = windows.length > 0;
   byId("main").hidden = !windows.length;
   if (!windows.length) return;
   byId("main").classList.toggle("timeless", model.length === null);
   byId("band-key").hidden = windows.every((record) => record.exact);
+  byId("incomplete-key").hidden = windows.every((record) => record.complete);
   showAlerts(model, (record) => {
     chooseWindow(record);
     byId("window").scrollIntoView({ block: "nearest", behavior: "smooth" });
@@ -77,9 +65,16 @@ function showAll() {
   showChoice((state.windowPinned && model.byKey.get(state.chosen.key)) || alerts.at(-1) || windows.at(-1));
   if (model.length === null) return;
   showRanges();
-  charts.triangles.show([times, model.column("high"), model.column("low"), model.column("triangles")]);
-  charts.edges.show([times, model.column("edges")]);
-  charts.nodes.show([times, model.column("nodes")]);
+  const timeline = model.timeline();
+  charts.triangles.show({
+    ...timeline,
+    values: model.column("triangles"),
+    low: model.column("low"),
+    high: model.column("high"),
+    marks: alerts.map(({ start, triangles, alert }) => [start, triangles, alert.expected]),
+  });
+  charts.edges.show({ ...timeline, values: model.column("edges") });
+  charts.nodes.show({ ...timeline, values: model.column("nodes") });
   showHost();
 }
 
@@ -132,12 +127,13 @@ async function showHost() {
   const records = await nodeRecords(host);
   if (host !== state.host || model.length === null) return;
   const history = model.history(host, records);
-  history.marks = model.slots.flatMap((record, at) => (history.named.has(record) ? [[record.start, history.triangles[at]]] : []));
+  const marks = model.slots.flatMap((record, at) => (history.named.has(record) ? [[record.start, history.triangles[at]]] : []));
   state.history = history;
   setText("host-name", host);
   const leftOut = data.hostsLeftOut > 0 && !savedHistories.has(host);
   setText("host-note", hostNote(history, model.windows.length, { live: data.live, leftOut }));
-  charts.host.show([model.times, history.high, history.low, history.ceiling, history.triangles]);
+  const { triangles: values, low, high, ceiling } = history;
+  charts.host.show({ ...model.timeline(), values, low, high, ceiling, marks });
   showReadouts(null);
 }
 
@@ -146,11 +142,11 @@ function showReadouts(hovered) {
   const at = hovered ?? model.slots.indexOf(state.chosen);
   if (!(at in model.slots)) return;
   const record = model.slots[at];
-  const when = period(record ?? { start: model.times[at], end: model.times[at] + model.length });
+  const when = record ? heading(record) : period({ start: model.times[at], end: model.times[at] + model.length });
   const alert = record?.alert ? ` · alert, expected ${number(record.alert.expected)}` : "";
   setText("triangles-readout", `${when} · ${record ? `${number(record.triangles)}, ${errorText(record)}${alert}` : "no edges"}`);
-  setText("edges-readout", number(record?.edges ?? 0));
-  setText("nodes-readout", number(record?.nodes ?? 0));
+  setText("edges-readout", record ? about(record) + number(record.edges) : "0");
+  setText("nodes-readout", record ? about(record) + number(record.nodes) : "0");
   const count = state.history?.triangles[at];
   if (count === undefined) return;
   setText("host-readout", `${when} · ${count === null ? `at most ${number(state.history.ceiling[at])}` : counted(count, "triangle")}`);

@@ -15,8 +15,20 @@ function showSummary({ windows, alerts, length }) {
   if (!windows.length) return setText("summary", "Triangles per window");
   if (length === null) return setText("summary", "One window that holds all the input");
   const span = `${moment(windows[0].start, length)} to ${moment(windows.at(-1).end, length)} UTC`;
-  setText("summary", `${counted(windows.length, "window")} of ${duration(length)} · ${counted(alerts.length, "alert")} · ${span}`);
+  const incomplete = windows.filter((record) => !record.complete).length;
+  const parts = [
+    `${counted(windows.length, "window")} of ${duration(length)}`,
+    incomplete && `${number(incomplete)} incomplete`,
+    counted(alerts.length, "alert"),
+    span,
+  ];
+  setText("summary", parts.filter(Boolean).join(" · "));
 }
+
+const heading = (record) => period(record) + (record.complete ? "" : " · incomplete");
+
+/** The sign before a window's sizes. Under --memory they may be estimates, like its triangles. */
+const about = ({ capped, exact }) => (capped && !exact ? "≈ " : "");
 
 function errorText({ exact, low, high }) {
   return exact ? "exact" : `95% interval ${number(low)} to ${number(high)}`;
@@ -25,15 +37,16 @@ function errorText({ exact, low, high }) {
 function showWindow(record, chooseHost) {
   const { alert, top } = record;
   byId("window").classList.toggle("alerting", Boolean(alert));
+  byId("window").classList.toggle("incomplete", !record.complete);
   setText("window-time", period(record));
   setText("window-triangles", number(record.triangles));
   setText("window-unit", record.triangles === 1 ? "triangle" : "triangles");
   setText("window-error", errorText(record));
   const facts = [
     ["Records", record.records !== null && number(record.records)],
-    ["Edges", number(record.edges)],
-    ["Hosts", number(record.nodes)],
-    ["Transitivity", record.transitivity !== null && String(Number(record.transitivity.toPrecision(2)))],
+    ["Edges", about(record) + number(record.edges)],
+    ["Hosts", about(record) + number(record.nodes)],
+    ["Transitivity", record.transitivity !== null && about(record) + Number(record.transitivity.toPrecision(2))],
     ["m, c", !record.exact && record.m !== null && `${record.m}, ${record.c}`],
   ];
   byId("window-facts").replaceChildren(
@@ -78,6 +91,7 @@ function showAlerts({ alerts, windows }, chooseWindow) {
       "button",
       { className: "alert-item", onclick: () => chooseWindow(record) },
       element("strong", {}, period(record)),
+      record.complete ? "" : element("span", { className: "lacking" }, "Incomplete window"),
       element("span", {}, element("b", {}, number(record.triangles)), ` triangles, expected ${number(expected)}`),
       element("span", { className: "name" }, nodes.slice(0, 4).map(([node]) => node).join(", ")),
     );
