@@ -9,6 +9,13 @@ NEW_YEAR_2026 = 1_767_225_600
 BROWSERS = ["chromium", "chromium-browser", "google-chrome", "google-chrome-stable", "chrome"]
 
 
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    for item in items:
+        if "browser" in item.fixturenames:
+            item.add_marker(pytest.mark.browser)
+
+
 class Records:
     """Made-up records of hourly windows, numbered from the start of 2026."""
 

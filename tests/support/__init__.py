@@ -33,3 +33,11 @@ def rept(*arguments, status=0, timeout=240, command=REPT, **options):
 
 def json_lines(text):
     return [json.loads(line) for line in text.splitlines()]
+
+
+def error_of(*arguments, status=1, **options):
+    """Run a command that must fail, and return its one line of output."""
+    done = rept(*arguments, status=status, **options)
+    (line,) = done.stderr.splitlines()
+    assert line.startswith("error: ") and not done.stdout
+    return line
