@@ -14,12 +14,10 @@ def chart_library() -> str:
     try:
         package = importlib.metadata.distribution("plotly")
         path = Path(str(package.locate_file("plotly/package_data/plotly.min.js")))
-        script, licence = (
-            path.read_text(encoding="utf-8"),
-            package.read_text("licenses/LICENSE.txt"),
-        )
+        script = path.read_text(encoding="utf-8")
+        licence = package.read_text("licenses/LICENSE.txt")
     except (importlib.metadata.PackageNotFoundError, OSError):
-        script = licence = None
+        script = licence = ""
     if not script or not licence:
         raise ReptError(
             "the page's chart library is missing; run: pip install --force-reinstall plotly"
