@@ -41,10 +41,10 @@ def program() -> None:
 def main() -> None:
     # NumPy's BLAS would start a spinning thread per core, and nothing here uses it.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    # Imports make most of the objects that there will ever be, and none of them is garbage.
+    # Collect rarely: most objects come from imports, and never become garbage.
     gc.set_threshold(100_000, 20, 100)
     status = _exit_status()
-    gc.freeze()  # spares the interpreter a last look at all of them
+    gc.freeze()  # skips the collection at exit
     sys.exit(status)
 
 

@@ -17,7 +17,7 @@ Decorator = Callable[[Command], Command]
 
 
 class Parsed(click.ParamType):
-    """An option's text, through a function that raises UsageError."""
+    """An option type that converts text with `parse`, and shows its UsageError as click's own."""
 
     def __init__(self, name: str, parse: Callable[[str], Any]) -> None:
         self.name, self._parse = name, parse

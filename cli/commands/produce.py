@@ -1,4 +1,4 @@
-"""`rept produce`: files to the edge topic."""
+"""`rept produce`: send files to the edge topic."""
 
 import contextlib
 from pathlib import Path

@@ -1,4 +1,4 @@
-"""`rept watch`: the published estimates."""
+"""`rept watch`: print or serve the estimates that a job has published."""
 
 from pathlib import Path
 

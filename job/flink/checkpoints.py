@@ -8,6 +8,7 @@ from rept.job.flink.state_dir import StateDir
 def checkpoint_settings(
     state: StateDir, seconds: float, resume_from: Path | None = None
 ) -> dict[str, str]:
+    """Checkpoint into `state` every `seconds`, restart after failures, and optionally resume."""
     settings = {
         # Journals only grow, so an incremental checkpoint writes just their new parts.
         "state.backend.type": "rocksdb",

@@ -19,7 +19,10 @@ _ARCHIVES_KEPT = 3
 
 @contextlib.contextmanager
 def sharing_flags(jars: list[Path], *, representative: bool) -> Iterator[list[str]]:
-    """Flags for a JVM that runs within the block. Only a `representative` run is learned from."""
+    """Yield the class-sharing flags for a JVM that runs within the block.
+
+    Only a `representative` run, one that loads the usual classes, records the list to archive.
+    """
     parts = [Path(java()).resolve(), *jars]
     identity = "\0".join(f"{part} {part.stat().st_mtime_ns}" for part in parts)
     base = cache_dir() / "classes" / hashlib.sha256(identity.encode()).hexdigest()[:12]

@@ -39,6 +39,8 @@ JOB_SETTINGS = {
 
 @dataclass(frozen=True, kw_only=True)
 class Placement:
+    """Where and how wide a job runs. Without `cluster`, Flink is embedded."""
+
     cluster: str | None = None
     parallelism: int
     ui_port: int | None = None
@@ -48,9 +50,11 @@ class Placement:
 
 @dataclass
 class Flink:
+    """A running Flink, embedded or remote, that jobs can be submitted to."""
+
     address: str
     mini_cluster: Any
-    """The Java object, where Flink is embedded."""
+    """Java's MiniCluster if Flink is embedded, and otherwise None."""
     log: Path | None
     placement: Placement
     settings: dict[str, str]
@@ -73,7 +77,7 @@ class Flink:
         )
 
     def environment(self, settings: dict[str, str]) -> Any:
-        """A StreamExecutionEnvironment that submits here."""
+        """A StreamExecutionEnvironment that submits its job to this Flink."""
         from rept.operators.jvm import handles
 
         parallelism = {"parallelism.default": str(self.placement.parallelism)}
@@ -86,7 +90,7 @@ class Flink:
 
 
 def check(placement: Placement) -> None:
-    """Fail before any JVM starts, if it can be known now."""
+    """Fail early if the cluster is unreachable, the metrics port is taken or Java is missing."""
     if placement.cluster:
         request(placement.cluster, "/overview")
     elif placement.metrics_port and not is_free(placement.metrics_port):
@@ -96,7 +100,11 @@ def check(placement: Placement) -> None:
 
 @contextlib.contextmanager
 def started(placement: Placement, log: Path | None, *held: int) -> Iterator[Flink]:
-    """Without `log`, one is kept only after a failure. The JVM inherits the descriptors `held`."""
+    """Start an embedded Flink, or connect to the cluster, for the length of the block.
+
+    Without `log`, the log goes to the cache folder and is kept only after a failure. The JVM
+    inherits the file descriptors `held`.
+    """
     # Workers of a local job would otherwise be threads of this process, under one GIL.
     os.environ["_python_worker_execution_mode"] = "process"  # noqa: SIM112
     if under_flink_run():
@@ -159,7 +167,7 @@ def _start_mini_cluster(placement: Placement, folder: str, log: Path) -> Any:
         "taskmanager.memory.network.max": f"{32 * placement.parallelism + 32} mb",
         "metrics.fetcher.update-interval": "200 ms",
         "web.refresh-interval": "1 s",
-        # Nothing can go missing inside one process, but it can be suspended.
+        # In one process, a missed heartbeat only means that the process was suspended.
         "heartbeat.timeout": "365 d",
     }
     if placement.metrics_port:

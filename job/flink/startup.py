@@ -1,4 +1,4 @@
-"""The JVM that PyFlink talks to."""
+"""Starts the JVM that PyFlink talks to, and turns its exceptions into one-line errors."""
 
 import contextlib
 import logging
@@ -30,13 +30,16 @@ _UNDER_FLINK_RUN = _GATEWAY in os.environ
 
 
 def under_flink_run() -> bool:
-    """Whether a JVM started this process, and not the other way round."""
+    """Whether `flink run` started this process, so that a JVM is there already."""
     return _UNDER_FLINK_RUN
 
 
 @contextlib.contextmanager
 def own_jvm(folder: Path, log: Path, held: tuple[int, ...], *, embedded: bool) -> Iterator[None]:
-    """PyFlink's own launcher never drains the JVM's standard error, and leaves it running."""
+    """Run PyFlink's gateway JVM for the length of the block.
+
+    PyFlink's own launcher never drains the JVM's standard error, and leaves it running.
+    """
     jars = flink_jars("lib/*.jar", PYTHON_JAR, "plugins/metrics-prometheus/*.jar") + job_jars()
     port_file, conf, console = folder / "port", flink_home() / "conf", folder / "console.log"
     flags = (conf / "config.yaml").read_text().split()
@@ -78,6 +81,7 @@ def own_jvm(folder: Path, log: Path, held: tuple[int, ...], *, embedded: bool) -
 
 @contextlib.contextmanager
 def explained(log: Path | None) -> Iterator[None]:
+    """Turn a Java exception within the block into a ReptError that names its cause and `log`."""
     from py4j.protocol import Py4JError
     from pyflink.util.exceptions import JavaException
 

@@ -22,7 +22,7 @@ class StateDir:
         self._note = self.path / "job.json"
 
     def read(self) -> dict[str, Any] | None:
-        """`shape`, the options that the state depends on; and `cluster`, `embedded` and `job`."""
+        """The note of the last job, or None. Its `shape` is the options that the state needs."""
         try:
             note = json.loads(self._note.read_bytes())
             if note["version"] != VERSION:

@@ -1,4 +1,4 @@
-"""Edges on their way to the topic: in time order, packed as lines, over all partitions."""
+"""Sends edges to a topic: sorted by time, packed as lines, and spread over all partitions."""
 
 import contextlib
 import tempfile
@@ -22,7 +22,7 @@ _STEP_SECONDS = 0.1
 _MOST_UNSENT_BYTES = 1 << 25
 
 Messages = list[tuple[int, bytes]]
-"""Each with its partition."""
+"""Kafka messages, each as (partition, value)."""
 
 
 def in_time_order(batches: Iterable[EdgeBatch]) -> Iterator[EdgeBatch]:
@@ -39,7 +39,7 @@ def in_time_order(batches: Iterable[EdgeBatch]) -> Iterator[EdgeBatch]:
 
 
 def by_time(batches: Iterable[EdgeBatch]) -> Iterator[EdgeBatch]:
-    """Each batch sorted by itself, in parts of a handy size."""
+    """Sort each batch on its own, and yield it in parts of at most `_STEP_EDGES`."""
     for edges in batches:
         assert edges.time is not None
         rows = np.argsort(edges.time, kind="stable")
@@ -48,7 +48,7 @@ def by_time(batches: Iterable[EdgeBatch]) -> Iterator[EdgeBatch]:
 
 
 def stamped(batches: Iterable[EdgeBatch]) -> Iterator[EdgeBatch]:
-    """Edges without times get the present, a microsecond apart, which keeps their order."""
+    """Give untimed edges the present time, a microsecond apart so that they keep their order."""
     now = 0
     for edges in batches:
         if edges.time is None:
@@ -59,7 +59,7 @@ def stamped(batches: Iterable[EdgeBatch]) -> Iterator[EdgeBatch]:
 
 
 def timetable(batches: Iterable[EdgeBatch], speed: float) -> Iterator[tuple[float, EdgeBatch]]:
-    """Sorted edges in small steps, each with the second at which a replay sends it."""
+    """Cut sorted edges into small steps, each with the second at which a replay sends it."""
     first = None
     for edges in batches:
         assert edges.time is not None
@@ -71,7 +71,7 @@ def timetable(batches: Iterable[EdgeBatch], speed: float) -> Iterator[tuple[floa
 
 
 def packed(edges: EdgeBatch, partitions: int, turn: int = 0) -> Messages:
-    """Deal the edges out from partition `turn` on, so that all partitions keep the same time."""
+    """Pack edges into messages, dealt round-robin from partition `turn` to keep event time even."""
     messages = []
     for share in range(min(partitions, len(edges))):
         text, ends = json_lines(edges.take(np.arange(share, len(edges), partitions)))
@@ -85,6 +85,8 @@ def packed(edges: EdgeBatch, partitions: int, turn: int = 0) -> Messages:
 
 
 class Sender:
+    """A producer for one topic, which bounds the unconfirmed bytes and reports failed sends."""
+
     def __init__(self, kafka: Kafka, topic: str) -> None:
         self._kafka, self._topic = kafka, topic
         self._producer = kafka.producer(delivery_timeout_ms=45_000, max_block_ms=15_000)
@@ -95,7 +97,7 @@ class Sender:
         self.edges = 0
 
     def wait_until(self, second: float) -> None:
-        """Seconds count from the first call."""
+        """Sleep until this many seconds have passed since the first call."""
         self._started = self._started or time.monotonic()
         time.sleep(max(0.0, self._started + second - time.monotonic()))
 
@@ -114,7 +116,10 @@ class Sender:
         self._confirm(0)
 
     def _confirm(self, allowed: int) -> None:
-        """The client's buffer has no limit of its own, and it reports a failure only if asked."""
+        """Wait until at most `allowed` bytes are unconfirmed, and raise if a send has failed.
+
+        The client's buffer has no limit of its own, and it reports a failure only if asked.
+        """
         size, done = sum(size for _, size in self._unsent), 0
         with self._kafka.explained(f"write to {self._topic}"):
             for future, length in self._unsent:

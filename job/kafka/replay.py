@@ -11,6 +11,8 @@ from rept.job.kafka.producer import Sender, in_time_order, packed, timetable
 
 
 class Replay:
+    """Sends `batches` in time order, paced so that all of them take `seconds`."""
+
     def __init__(self, batches: list[EdgeBatch], seconds: float, partitions: int) -> None:
         ordered = list(in_time_order(batches))
         first, last = ordered[0].time, ordered[-1].time
@@ -24,7 +26,7 @@ class Replay:
         self.tails = dict(
             Counter(number for _, edges in self._steps for number, _ in packed(edges, partitions))
         )
-        """By partition, the messages that it will get."""
+        """The number of messages that each partition will get."""
 
     def start(self, kafka: Kafka, topic: str) -> None:
         self.started = True
@@ -47,6 +49,7 @@ class Replay:
             sender.flush()
 
     def check(self) -> None:
+        """Raise the error, if any, that ended the thread of `start`."""
         if self._error:
             raise self._error
 

@@ -1,4 +1,4 @@
-"""The key and trust stores of Kafka's Java client, for the Python client, which reads only PEM."""
+"""Converts the key and trust stores of Kafka's Java client to PEM, for the Python client."""
 
 import os
 import secrets
@@ -16,7 +16,7 @@ _SECRET = "REPT_STORE_PASSWORD"
 
 @dataclass(frozen=True)
 class Tls:
-    """It holds text and no paths, so that it works in a worker on another machine."""
+    """A client's certificates and key, as PEM text and not paths, so a remote worker can use it."""
 
     trusted: str | None
     identity: str | None = field(repr=False)
@@ -38,7 +38,7 @@ class Tls:
         context = ssl.create_default_context(cadata=self.trusted)
         context.check_hostname = self.checks_hostname
         if self.identity:
-            # Python loads a key only from a file. This one is private, and gone at once.
+            # Python loads a key only from a file. This one is private, and deleted at once.
             with tempfile.NamedTemporaryFile("w") as file:
                 file.write(self.identity)
                 file.flush()

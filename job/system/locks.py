@@ -1,4 +1,4 @@
-"""One user for a folder at a time."""
+"""A file lock that keeps a folder to one process at a time."""
 
 import contextlib
 import fcntl
@@ -18,7 +18,7 @@ def locked(folder: Path, other: str, patience_seconds: float = 2) -> Iterator[in
     except OSError as error:
         raise ReptError(f"cannot use the folder {folder}: {error.strerror}") from None
     with file:
-        # The children of a process that was killed need a moment to follow it.
+        # The children of a process that was killed hold the lock a moment longer.
         deadline = time.monotonic() + patience_seconds
         while True:
             try:

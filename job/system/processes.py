@@ -38,7 +38,11 @@ def free_port(preferred: int | None = None) -> int:
 def child(
     command: Sequence[str], log: Path, *, grace_seconds: float = 0, **options: Any
 ) -> Iterator[subprocess.Popen[bytes]]:
-    """Run `command` in a session of its own, out of Ctrl-C's reach, and end all that it started."""
+    """Run `command` in a session of its own, out of Ctrl-C's reach.
+
+    When the block ends, so do the command and all its children: by SIGTERM if there are
+    `grace_seconds`, and then by SIGKILL.
+    """
     # The shell outlasts SIGTERM, so that waiting for it is waiting for the command.
     script = f"trap : TERM; {_TETHER}; wait $child"
     with log.open("ab") as output:
@@ -72,7 +76,7 @@ def last_line(log: Path, containing: str = "") -> str:
 
 @contextlib.contextmanager
 def interruptible() -> Iterator[None]:
-    """SIGTERM and SIGHUP act as Ctrl-C does, so that clean-up runs."""
+    """Within the block, SIGTERM and SIGHUP act as Ctrl-C does, so that clean-up runs."""
     # A shell starts background jobs with SIGINT ignored, and nohup does the same for SIGHUP.
     numbers = [
         number
@@ -90,7 +94,7 @@ def interruptible() -> Iterator[None]:
 
 @contextlib.contextmanager
 def deferring_interrupts() -> Iterator[list[int]]:
-    """Yields a list that gains an item for each request to stop, which raises nothing meanwhile."""
+    """Within the block, a stop signal raises nothing, and is added to the yielded list."""
     requests: list[int] = []
     previous = {
         number: signal.signal(number, lambda number, _: requests.append(number))

@@ -1,4 +1,4 @@
-"""The buffers that enter the job: records that the JVM piece batched, or edges read from files."""
+"""Frames: the buffers that enter the job, of records batched in Java or of edges from files."""
 
 import contextlib
 import mmap
@@ -23,7 +23,7 @@ _EDGES_PER_FRAME = 1 << 18
 
 @dataclass
 class Records:
-    """As Batcher.java writes them. With none, the frame only shows that time passes."""
+    """A frame's records, as Batcher.java writes them. An empty one only shows that time passes."""
 
     offsets: Int64s
     timestamps: Int64s
@@ -40,7 +40,7 @@ class Slots:
 
     @contextlib.contextmanager
     def following(self, frame: bytes) -> Iterator[bytes | memoryview]:
-        """The frame itself, or the one that it points to, which is gone after the block."""
+        """Yield the frame, or the shared slot that it points to, which is freed after the block."""
         if _HEADER.unpack_from(frame)[0] != _IN_SLOT:
             yield frame
             return
@@ -53,7 +53,7 @@ class Slots:
 
 
 def read_frame(frame: bytes | memoryview) -> tuple[Records | EdgeBatch, int]:
-    """A frame's content, and the time before which its source has nothing more."""
+    """A frame's content, and its mark: the time before which its source has nothing more."""
     count, mark = _HEADER.unpack_from(frame)
     if count == _EDGES:
         return unpack(bytes(frame), _HEADER.size), mark

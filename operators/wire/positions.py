@@ -1,4 +1,4 @@
-"""Where in the topic each edge came from, which a rejection names."""
+"""Each edge's partition and offset in the topic, kept so that a rejection can name them."""
 
 from typing import NamedTuple
 
@@ -8,11 +8,11 @@ from numpy.typing import NDArray
 from rept._model.edges import Int64s
 
 OFFSET_BITS = 47
-"""A position is a partition and an offset in one number."""
+"""A position is one number: the offset in this many low bits, and the partition above them."""
 
 
 class Positions(NamedTuple):
-    """Two bytes an edge and not eight, since a frame's offsets come in a few unbroken runs."""
+    """The positions of a frame's edges, stored as runs of offsets: two bytes an edge, not eight."""
 
     message: NDArray[np.integer]
     """For each edge, its message's place in the frame."""

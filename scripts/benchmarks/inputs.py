@@ -32,14 +32,14 @@ def rmat(edges: int, edge_factor: int = 16) -> Columns:
 
 
 def uniform(edges: int) -> Columns:
-    """The mean degree is 20."""
+    """A uniform random graph with a mean degree of 20."""
     random, nodes = np.random.default_rng(2), edges // 10
     src = random.integers(0, nodes, edges)
     return src, (src + random.integers(1, nodes, edges)) % nodes
 
 
 def packets(count: int, pairs: int) -> EdgeBatch:
-    """Within one hour, in time order."""
+    """`count` packets among `pairs` pairs of hosts, within one hour and in time order."""
     random = np.random.default_rng(3)
     src, dst = (IPV4_BASE + (10 << 24) + column for column in rmat(pairs))
     rows = random.permutation(count) % pairs
@@ -61,7 +61,7 @@ def large_rmat(bench: Bench) -> Path:
 
 
 def capture_file(bench: Bench, count: int) -> Path:
-    """UDP over IPv4 over Ethernet, cut to 96 bytes a packet as a header-only capture is."""
+    """A pcap of UDP over IPv4 over Ethernet, cut to 96 bytes a packet like a header capture."""
     path, edges = bench.inputs / f"capture-{count}.pcap", packets(count, count // 100)
     assert edges.time is not None
     frames = np.zeros((count, 16 + 96), np.uint8)

@@ -47,7 +47,7 @@ class Bench:
         return int(full * self.scale)
 
     def in_turns(self, *contestants: Callable[[], T]) -> list[list[T]]:
-        """Each contestant's results. Taking turns spreads the machine's moods over all of them."""
+        """Run the contestants in turns, so drift in the machine's speed affects all alike."""
         rounds = [[contestant() for contestant in contestants] for _ in range(self.runs)]
         return [list(results) for results in zip(*rounds, strict=True)]
 
@@ -96,7 +96,7 @@ def row(
     at_least: float | None = None,
     under: float | None = None,
 ) -> None:
-    """`at_least` is a target for how many times as fast; `under` for how many times the cost."""
+    """Print a row. The target is `at_least` times as fast, or `under` times the cost."""
     ratio = statistics.median(ours) / statistics.median(theirs)
     if at_least is None:
         assert under is not None

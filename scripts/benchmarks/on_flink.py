@@ -42,7 +42,7 @@ def run(file: Path, *options: object) -> Outcome:
 
 
 def _warm_up(bench: Bench) -> None:
-    """Twice, because the second start of Flink archives its classes."""
+    """Run a tiny job twice, untimed: the second start of Flink archives its classes."""
     file = inputs.text_file(bench, "tiny", lambda: inputs.uniform(100))
     run(file, "-m", 1), run(file, "--method", "exact")
 
@@ -75,7 +75,7 @@ class _Job(contextlib.ExitStack):
             time.sleep(0.05)
 
     def source_counter(self) -> Callable[[], float]:
-        """The messages that the Kafka source has handed on."""
+        """A function that gives the number of messages that the Kafka source has emitted."""
         cluster = self.wait_for(lambda: re.search(r"http://(\S+)", self._log.read_text()))[1]
         job = self.wait_for(lambda: request(cluster, "/jobs")["jobs"])[0]["id"]
         source = self.wait_for(lambda: request(cluster, f"/jobs/{job}")["vertices"])[0]["id"]
@@ -212,7 +212,7 @@ def checkpoints(bench: Bench) -> None:
 
 
 def delay(bench: Bench) -> None:
-    """Live traffic stamped with the present, and a read_committed consumer."""
+    """Measure how long after a live window closes a read_committed consumer gets its record."""
     windows, delays = 5 * bench.runs, list[float]()
     with _broker(bench) as broker:
         create_missing(broker, {"edges": EDGE_PARTITIONS, **result_topics("rept")})

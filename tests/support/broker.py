@@ -20,12 +20,12 @@ _LOGIN = "org.apache.kafka.common.security.plain.PlainLoginModule required"
 
 
 def _lasting_port():
-    """Below the range that the system deals out, so that none takes it while the broker is down."""
+    """A free port below the ephemeral range, so no client takes it while the broker is down."""
     return next(port for port in random.Random().sample(range(20_000, 30_000), 99) if is_free(port))
 
 
 class Broker:
-    """It has a plain listener, and one that needs TLS, a client certificate and a password."""
+    """A broker with a plain listener, and one that needs TLS, a certificate and a password."""
 
     def __init__(self, folder):
         self.folder, self.port, self.secure_port = folder, _lasting_port(), _lasting_port()
@@ -106,7 +106,7 @@ class Topic:
         return contextlib.closing(KafkaProducer(bootstrap_servers=self.broker.address, **options))
 
     def send(self, *messages, **options):
-        """Each message is (partition, value); a tuple as the value is (src, dst, ts)."""
+        """Send and await messages, each (partition, value). A tuple value is (src, dst, ts)."""
         with self.producer(**options) as producer:
             sent = [
                 producer.send(self.name, encoded(value), key=b"any", partition=partition)

@@ -58,7 +58,7 @@ def install_release(folder):
 
 
 class Cluster:
-    """With the Flink settings and the number of TaskManagers of docker-compose.yml."""
+    """A standalone Flink with the settings and the number of TaskManagers of docker-compose.yml."""
 
     def __init__(self, folder, rept):
         self.folder, self.rept, port = folder, rept, free_port()
@@ -86,7 +86,7 @@ class Cluster:
         self.taskmanagers = [self._start("taskmanager") for _ in range(self.size)]
 
     def _start(self, role, *, lib=True):
-        """With `lib`, Flink's Python jar is in lib/, as in deploy/Dockerfile."""
+        """Start a process. With `lib`, Flink's Python jar is in lib/, as in deploy/Dockerfile."""
         env = {**self.env, "FLINK_LIB_DIR": str(self.folder / "lib")} if lib else self.env
         script = flink_home() / "bin" / f"{role}.sh"
         folder = self.folder / f"{role}-{len(self.started)}"
@@ -105,7 +105,7 @@ class Cluster:
         self.jobmanager.until(ready, "the TaskManagers")
 
     def replace_taskmanager(self):
-        """kill -9 one, with its workers, and start another."""
+        """Kill a TaskManager and its workers with SIGKILL, and start another."""
         victim = self.taskmanagers.pop(0)
         assert victim.workers()
         victim.kill()

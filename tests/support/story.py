@@ -35,7 +35,7 @@ class Story:
         self.sent, self.hour = stop, hour
 
     def catch_up(self, **expected):
-        """Records are tallied as they are read. The other gauges follow event time, which lags."""
+        """Wait until the job has read all that was sent, and its event time has followed."""
         self.run.gauges_show(
             records=self.sent,
             closed_windows=int(self.hour),
@@ -48,7 +48,7 @@ class Story:
         return request(job.cluster, f"/jobs/{job.id}/checkpoints")["counts"]
 
     def await_checkpoint(self):
-        """So that the crash finds an open window in the checkpoint."""
+        """Wait for a checkpoint that holds the open window, as a crash test needs."""
         self.catch_up()
         counts = self.checkpoints()
         begun = counts["completed"] + counts["in_progress"]

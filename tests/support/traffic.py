@@ -12,7 +12,7 @@ START, WINDOW, LATENESS = 1_700_000_000, 100, 20
 
 
 def records(chance):
-    """Out of order by up to the lateness, with repeats and many equal times."""
+    """Random (src, dst, ts) rows, out of order by up to the lateness, with repeats and ties."""
     nodes = [*map(str, range(15)), *(f"host-{n}" for n in range(15)), "10.0.0.1"]
     return [
         (*chance.sample(nodes, 2), START + step // 8 - chance.randrange(LATENESS + 1))
