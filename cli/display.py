@@ -1,4 +1,4 @@
-"""Where the messages of the result topics go: the terminal, a node file, the live page."""
+"""Shows the messages of the result topics on the terminal, in a node file and on the live page."""
 
 import contextlib
 import json
@@ -41,7 +41,7 @@ class Display(contextlib.ExitStack):
         return self.enter_context(contextlib.closing(reader))
 
     def show(self, messages: Iterable[tuple[str, str, bytes | None]]) -> None:
-        """A foreign message on a result topic earns a warning, and hides none of the others."""
+        """Show each (topic, place, value). One that is not a record is skipped with a warning."""
         from rept._page.rows import BadRecord, check_whole_node, check_whole_window
 
         nodes: list[dict[str, Any]] = []
@@ -76,7 +76,7 @@ class Display(contextlib.ExitStack):
 
 
 def _parsed(value: bytes | None) -> Any:
-    """None for what is not JSON, which is then refused like any other value that is no record."""
+    """The JSON in `value`, or None if it is not JSON. The checks of a record then refuse None."""
     try:
         return json.loads(value or b"")
     except (ValueError, RecursionError):

@@ -17,7 +17,7 @@ _INCOMPLETE = "  INCOMPLETE: records of this window may be missing, so its count
 
 
 class Printer:
-    """`live` flushes each record, for readers that follow the output."""
+    """Prints window records. With `live` it flushes each, for readers that follow the output."""
 
     def __init__(self, *, as_json: bool, live: bool) -> None:
         self._as_json, self._live = as_json, live

@@ -62,7 +62,7 @@ def traffic(
     for index in range(hours):
         random = np.random.default_rng([seed, 1, index])
         begins = start + index * HOUR
-        # Busy and slack spells last some hours.
+        # An autoregressive term, so that busy and slack spells last some hours.
         mood = 0.6 * mood + random.normal(0, 0.06)
         pairs = network.pairs(random, _rhythm(begins) * np.exp(mood))
         members = np.sort(random.choice(_CLIENTS, meshes.get(index, 0), replace=False))

@@ -17,7 +17,7 @@ from rept._model.errors import ReptError
 __all__ = ["CANDIDATES", "MOST_NAMED", "WARM_UP", "Baseline"]
 
 WARM_UP = 12
-"""Windows that only teach the baseline."""
+"""The number of first windows, which the baseline learns from but which never alert."""
 
 MOST_NAMED = 50
 
@@ -113,7 +113,7 @@ class Baseline:
 
     @classmethod
     def load(cls, data: bytes, window_seconds: int, sensitivity: float) -> "Baseline":
-        """Continue from `dump()`, exactly as if there had been no break."""
+        """The baseline that `dump()` saved. It goes on exactly as the original would have."""
         damaged = ReptError("the saved alert baseline is damaged")
         if len(data) < _HEADER.size or not data.startswith(_MAGIC):
             raise damaged
@@ -141,14 +141,14 @@ class Baseline:
 
 
 def _standing_out(ranked: list[Rise]) -> list[Rise]:
-    """The leaders, without the bystanders that any large event lifts a little."""
+    """The nodes to name in an alert: those that rose most, without those that rose only a little."""
     if not ranked:
         return []
-    # The third, since a triangle lifts three nodes, and one or two hubs may be far ahead.
+    # Compare with the third-highest: a triangle lifts three nodes, and two hubs may be far ahead.
     leader = ranked[min(2, len(ranked) - 1)]
     bar = max(0.4 * leader.score, min(RISEN_SCORE, 0.8 * leader.score))
-    # A restless past lowers a score, but a node that gained much like the leader, and several
-    # times its usual count, took part all the same.
+    # A node whose count varied in the past gets a low score. It is still named if its gain is
+    # comparable to the leader's, and several times its usual count.
     gain = 0.4 * (leader.triangles - leader.expected)
 
     def took_part(rise: Rise) -> bool:

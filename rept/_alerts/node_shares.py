@@ -11,6 +11,7 @@ CANDIDATES = 4096
 """The most nodes of one window that are compared with their history."""
 
 RISEN_SCORE = 3.5
+"""A node has risen when its count is this many deviations above its usual one."""
 
 _NODES_KEPT = 2 * CANDIDATES
 _LONGEST_KEY = 64
@@ -25,8 +26,9 @@ class Rise(NamedTuple):
 
 
 class NodeHistory:
-    """Fading sums per node. They fade when read, so a window costs only its own nodes.
+    """Each node's past counts, as sums that decay exponentially.
 
+    The decay is applied when a sum is read, so a window costs time only for its own nodes.
     A window's level is its triangle count, with any spike cut off, plus one.
     """
 

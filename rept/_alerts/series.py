@@ -1,4 +1,4 @@
-"""What one count, taken once per window, is expected to be, and how far it usually strays."""
+"""The forecast of a count that is taken once per window, and its usual error."""
 
 from bisect import bisect_left, insort
 from collections import OrderedDict, deque
@@ -21,8 +21,8 @@ _RATIO_PADDING = 10.0
 
 # What a forecast rests on: recent windows, earlier days, or else that many earlier weeks.
 _RECENT, _DAYS = -1, 0
-# The share by which hourly traffic may stray from a forecast for no other reason than a morning
-# or a Monday that has not been seen yet.
+# The share by which hourly traffic may differ from a forecast only because the history is too
+# short to show the daily or the weekly rhythm.
 _UNSEEN_RHYTHM = {_RECENT: 0.45, _DAYS: 0.25}
 
 
@@ -98,13 +98,13 @@ class Series:
         if basis == _RECENT:
             usual = self._values.quantile(0.5, value)
         if basis != self._basis:
-            # Ratios to the old basis say nothing about the new one. Without fresh ones, a lasting
-            # rise would be news again whenever a week from before it joins the forecast.
+            # Recompute the recent ratios against the new basis. Otherwise a lasting rise would
+            # alert again whenever a week from before it joins the forecast.
             latest = list(self._values.values)[-self._ratios_kept :]
             self._ratios = _Ranked(self._ratios_kept, [_ratio(each, usual) for each in latest])
             self._basis = basis
 
-        # A lull never lowers the forecast: the return from an outage is no news.
+        # A lull never lowers the forecast, so that the return from an outage does not alert.
         lift = max(1.0, self._ratios.quantile(0.5, 1.0))
         expected = (usual + _RATIO_PADDING) * lift - _RATIO_PADDING
         root = sqrt(expected + 1)
@@ -124,7 +124,7 @@ class Series:
         return Verdict(expected, miss / spread, clipped)
 
     def _seasonal(self, slot: int) -> tuple[int, float]:
-        """The best basis that this slot has, and its usual value there."""
+        """The longest history that exists for this time of day, and the usual value in it."""
         weeks = self._earlier(slot, self._weeks_back)
         if len(weeks) >= 3:
             return len(weeks), _median(weeks)
@@ -135,7 +135,7 @@ class Series:
         if len(weeks) == 2:
             return 2, _median([*weeks, daily])
         if weeks:
-            # One week cannot tell a quiet weekday from a chance, so it may only raise the forecast.
+            # One low week may be chance and not a quiet weekday, so it never lowers the forecast.
             return 1, max(weeks[0], daily)
         return _DAYS, daily
 
@@ -147,7 +147,7 @@ class Series:
         return [(length // 2 - back * period) // length for back in range(1, periods + 1)]
 
     def _earlier(self, slot: int, offsets: list[int]) -> list[float]:
-        """The values at this time in earlier periods. Too few to outvote a spike come clipped."""
+        """The values at this time in earlier periods; clipped, if too few to outvote a spike."""
         slots = self._slots
         found = [sums for offset in offsets if (sums := slots.get(slot + offset))]
         column = 1 if len(found) >= 3 else 2
