@@ -141,7 +141,7 @@ class Baseline:
 
 
 def _standing_out(ranked: list[Rise]) -> list[Rise]:
-    """The nodes to name in an alert: those that rose most, without those that rose only a little."""
+    """The nodes to name in an alert: those that rose most, and not those that rose a little."""
     if not ranked:
         return []
     # Compare with the third-highest: a triangle lifts three nodes, and two hubs may be far ahead.

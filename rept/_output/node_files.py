@@ -60,7 +60,9 @@ class NodeFile(ABC):
 
     def write(self, head: Record, nodes: NodeEstimates, exact: bool) -> None:
         """Add one window's nodes, by falling estimate."""
-        for some in _in_pieces(nodes):
+        if not len(nodes):
+            return
+        for some in _in_pieces(nodes) if len(nodes) > _ROWS_AT_ONCE else [nodes]:
             self._write_nodes(head, some, exact)
 
     def _write_nodes(self, head: Record, nodes: NodeEstimates, exact: bool) -> None:
