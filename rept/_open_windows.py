@@ -10,7 +10,7 @@ import numpy as np
 from rept._core import triangle_free
 from rept._core.estimates import NodeEstimates, WindowEstimate, reduce_nodes, reduce_window
 from rept._core.order import Waiting, in_common_order, joined
-from rept._core.plans import plan_for
+from rept._core.plans import Plan, plan_for
 from rept._core.repeat_filter import Distinct
 from rept._core.shard import Shard
 from rept._core.threads import cores
@@ -105,12 +105,12 @@ class _Start:
         batches, self._batches = self._batches, []
         return joined(batches) if batches else None
 
-    def shortcut(self, number: int, settings: Settings) -> Counted | None:
+    def shortcut(self, number: int, plan: Plan, settings: Settings) -> Counted | None:
         """The result of a window that is tiny and has no triangle."""
         if not self._batches:
             return None
         estimate = triangle_free.estimate_if_triangle_free(
-            plan_for(settings), joined(self._batches), assume_distinct=settings.assume_distinct
+            plan, joined(self._batches), assume_distinct=settings.assume_distinct
         )
         return Counted(number, self.records, _NO_NODES, estimate) if estimate else None
 
@@ -120,7 +120,7 @@ class _InTables:
 
     def __init__(self, settings: Settings, held: Callable[[int], None]) -> None:
         self._settings, self._held = settings, held
-        self._windows = Windows(settings.window_seconds)
+        self._windows, self._plan = Windows(settings.window_seconds), plan_for(settings)
         self._starts: defaultdict[int, _Start] = defaultdict(_Start)
         self._filters: dict[int, Distinct | Waiting] = {}
         self._bytes = 0
@@ -152,7 +152,8 @@ class _InTables:
 
         for number in closing:
             start = self._starts.pop(number)
-            yield start.shortcut(number, self._settings) or self._count(number, start, counted)
+            tiny = start.shortcut(number, self._plan, self._settings)
+            yield tiny or self._count(number, start, counted)
 
     def _count(self, number: int, start: _Start, counted: Callable[[int], None]) -> Counted:
         self._filter(number, start.take())
@@ -173,6 +174,7 @@ class _Capped:
         from rept._core.sorter import EdgeSorter
 
         self._settings, self._windows = settings, Windows(settings.window_seconds)
+        self._plan = plan_for(settings)
         self._sorter = EdgeSorter(settings.shares.waiting)
         self._mark = -MAX_TIME
         self._number, self._start = 0, _Start()
@@ -204,7 +206,7 @@ class _Capped:
 
     def _close(self) -> Counted:
         start, self._start = self._start, _Start()
-        if counted := start.shortcut(self._number, self._settings):
+        if counted := start.shortcut(self._number, self._plan, self._settings):
             return counted
         self._count(start.take())
         counter, self._counter = self._counter, None

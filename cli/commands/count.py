@@ -70,6 +70,9 @@ def count(
       rept count flood.pcap --memory 512MB
       tcpdump -U -w - | rept count - --window 1m --lateness 5s
     """
+    # Numba goes first. At the end of a long chain of imports it can take half as long again, when
+    # its hot calls straddle two chunks of CPython's frame stack, and each maps and unmaps one.
+    import rept._jit  # noqa: F401
     from rept._counting import Counting
     from rept._output.node_files import open_node_file
 
