@@ -1,11 +1,13 @@
-"""One embedded job behind TLS and a password, followed through a day of mishaps, in order."""
+"""One embedded job behind TLS and a password. Each test has hours of its own, in any order."""
 
+import contextlib
 import re
 import urllib.request
 from datetime import UTC, datetime
 
 import psutil
 import pytest
+from kafka import KafkaConsumer, TopicPartition
 from kafka.admin import NewPartitions
 from support import REPT, json_lines, rept
 from support.broker import PASSWORD, STORE_PASSWORD, encoded
@@ -19,6 +21,8 @@ HOUR, DAY = 3600, 86_400
 
 
 class Live:
+    """A running job and its topic. Times are seconds from `start`, the test's first hour."""
+
     def __init__(self, folder, broker):
         self.folder, self.topic, self.partitions = folder, broker.topic(3), [0, 1]
         self.access = ["--brokers", broker.secure_address, "--kafka-config"]
@@ -26,18 +30,35 @@ class Live:
         self.port = free_port()
         options = ["--idle", "1h", "--parallelism", 1, "--shards", 2, "--metrics-port", self.port]
         self.run = Run(folder, self.topic, *self.access, *options)
+        self.start, self._latest = START, 0
+        self.advance_to(100)
+
+    def begin(self):
+        """Close the windows that earlier tests used, and note what they left behind."""
+        if self._latest != 61:  # else the last test sent nothing
+            self.start += (self._latest // HOUR + 1) * HOUR
+            self.advance_to(61)
+        self.window(-HOUR)
+        self.before = self.run.gauges_show(closed_windows=len(self.run.windows()))
+
+    def end_of(self, partition):
+        """The offset that the partition's next message will get."""
+        place = TopicPartition(self.topic.name, partition)
+        with contextlib.closing(KafkaConsumer(bootstrap_servers=self.topic.broker.address)) as c:
+            return c.end_offsets([place])[place]
 
     def triangle(self, name, time, **options):
-        edges = [(f"{name}{a}", f"{name}{b}", START + time) for a, b in ("ab", "bc", "ca")]
+        edges = [(f"{name}{a}", f"{name}{b}", self.start + time) for a, b in ("ab", "bc", "ca")]
         self.topic.send(*((self.partitions[-1], edge) for edge in edges), **options)
 
     def advance_to(self, time):
         """Repeats of one pair, which make no triangle. Partition 2 stays empty throughout."""
-        lines = b"\n".join([encoded(("clock", "tick", START + time))] * 300)
+        self._latest = time
+        lines = b"\n".join([encoded(("clock", "tick", self.start + time))] * 300)
         self.topic.send(*((partition, lines) for partition in self.partitions))
 
     def window(self, time):
-        start = datetime.fromtimestamp(START + time, UTC).strftime("%Y-%m-%dT%H:%M:%SZ")
+        start = datetime.fromtimestamp(self.start + time, UTC).strftime("%Y-%m-%dT%H:%M:%SZ")
 
         def published():
             return [record for record in self.run.windows() if record["window_start"] == start]
@@ -46,73 +67,89 @@ class Live:
         return record
 
     def rejected(self, count):
-        wait_for(lambda: len(self.topic.records("rejected")) >= count, "the rejected records")
-        return self.topic.records("rejected")
+        """This test's rejected records, once there are `count` of them."""
+        earlier = self.before["rejected"]
+        wait_for(lambda: len(self.topic.records("rejected")) >= earlier + count, "the rejections")
+        return self.topic.records("rejected")[earlier:]
+
+    def lag_at(self, time):
+        return (datetime.now(UTC).timestamp() - self.start - time) * 1000
 
 
 @pytest.fixture(scope="module")
-def live(broker, tmp_path_factory):
-    live = Live(tmp_path_factory.mktemp("live"), broker)
-    with live.run:
-        yield live
+def started():
+    jobs = []
+    yield jobs
+    for job in jobs:
+        job.run.kill()
+
+
+@pytest.fixture
+def live(started, broker, tmp_path_factory):
+    """The job that the tests share, or a new one if a test has stopped it."""
+    if not started or started[-1].run.process.poll() is not None:
+        started.append(Live(tmp_path_factory.mktemp("live"), broker))
+    started[-1].begin()
+    return started[-1]
 
 
 def test_windows_are_published_as_the_stream_flows_past_an_empty_partition(live):
-    live.triangle("x", 10)
+    live.triangle("x", 100)
     live.advance_to(HOUR + 61)
     assert live.window(0)["triangles"] == 1
 
 
 def test_bad_messages_are_rejected_and_their_neighbours_count(live):
-    good = [encoded((a, b, START + HOUR + 100)) for a, b in ("pq", "qr", "rp")]
+    first = live.end_of(0)
+    good = [encoded((a, b, live.start + 100)) for a, b in ("pq", "qr", "rp")]
     mixed = b"\n".join([good[0], b'{"src": "p"}', good[1]])
     live.topic.send(
         *((0, value) for value in [b'{"src": ', b"", b"\xff\xfe", None, mixed, good[2]])
     )
-    live.advance_to(2 * HOUR + 61)
-    assert live.window(HOUR)["triangles"] == 1
+    live.advance_to(HOUR + 61)
+    assert live.window(0)["triangles"] == 1
     rejected = live.rejected(5)
     assert [(r["topic"], r["partition"], r["offset"]) for r in rejected] == [
-        (live.topic.name, 0, offset) for offset in range(1, 6)
+        (live.topic.name, 0, offset) for offset in range(first, first + 5)
     ]
     assert len({record["reason"] for record in rejected}) == 5
     assert (rejected[0]["record"], rejected[4]["line"]) == ('{"src": ', 2)
 
 
 def test_a_delayed_record_counts_until_its_window_closes_and_is_then_rejected(live):
-    live.advance_to(2 * HOUR + 1800)
-    live.run.gauges_show(event_time_lag_ms=lambda lag: lag < lag_at(2 * HOUR + 1700))
-    live.triangle("delayed", 2 * HOUR + 5)
-    live.advance_to(3 * HOUR + 61)
-    assert live.window(2 * HOUR)["triangles"] == 1
+    live.advance_to(1800)
+    live.run.gauges_show(event_time_lag_ms=lambda lag: lag < live.lag_at(1700))
+    live.triangle("delayed", 5)
+    live.advance_to(HOUR + 61)
+    assert live.window(0)["triangles"] == 1
 
+    first = live.end_of(live.partitions[-1])
     for name in range(20):
-        live.triangle(f"late{name}", 2 * HOUR + 5)
-    late = live.rejected(65)[5:]
+        live.triangle(f"late{name}", 5)
+    late = live.rejected(60)
     assert {record["reason"] for record in late} == {"late"}
-    assert sorted(record["offset"] for record in late) == list(range(10, 70))
+    assert sorted(record["offset"] for record in late) == list(range(first, first + 60))
     assert '"src": "late' in late[0]["record"]
     live.run.said(r"came after their window had closed; raise --lateness, now 1m")
-    live.advance_to(4 * HOUR + 61)
-    assert live.window(3 * HOUR)["triangles"] == 0
-    assert live.window(2 * HOUR)["triangles"] == 1
-
-
-def lag_at(time):
-    return (datetime.now(UTC).timestamp() - START - time) * 1000
+    live.advance_to(2 * HOUR + 61)
+    assert live.window(HOUR)["triangles"] == 0
+    assert live.window(0)["triangles"] == 1
 
 
 def test_records_dated_far_ahead_make_none_late(live):
-    wrong = [("a", "b", "2099-01-01T00:00:00Z"), ("a", "b", START + 4 * HOUR + 2**32 // 1000)]
-    before = live.run.gauges_show(late=60, closed_windows=4)["records"]
+    wrong = [("a", "b", "2099-01-01T00:00:00Z"), ("a", "b", live.start + 2**32 // 1000)]
+    before, partitions = live.before, len(live.partitions)
     live.topic.send(*((partition, edge) for edge in wrong for partition in live.partitions))
-    live.run.gauges_show(records=before + 4, rejected_far_ahead=2)
+    live.run.gauges_show(
+        records=before["records"] + 2 * partitions,
+        rejected_far_ahead=before.get("rejected_far_ahead", 0) + partitions,
+    )
     # Long enough for the clock to go by the last few records alone.
     with pytest.raises(AssertionError):
-        wait_for(lambda: len(live.run.windows()) > 4, seconds=8)
-    live.triangle("y", 4 * HOUR + 100)
-    live.advance_to(5 * HOUR + 61)
-    assert live.window(4 * HOUR)["triangles"] == 1
+        wait_for(lambda: len(live.run.windows()) > before["closed_windows"], seconds=8)
+    live.triangle("y", 100)
+    live.advance_to(HOUR + 61)
+    assert live.window(0)["triangles"] == 1
 
 
 def test_a_real_gap_of_days_is_crossed(live):
@@ -122,7 +159,7 @@ def test_a_real_gap_of_days_is_crossed(live):
 
 
 def test_compressed_and_transactional_messages_are_read(live):
-    time = 9 * DAY + HOUR + 100
+    time = 100
     for codec in ("gzip", "snappy", "lz4", "zstd"):
         live.triangle(codec * 50, time, compression_type=codec)
     with live.topic.producer(transactional_id="test") as producer:
@@ -131,12 +168,12 @@ def test_compressed_and_transactional_messages_are_read(live):
             producer.begin_transaction()
             for a, b in ("ab", "bc", "ca"):
                 producer.send(
-                    live.topic.name, encoded((name + a, name + b, START + time)), partition=0
+                    live.topic.name, encoded((name + a, name + b, live.start + time)), partition=0
                 )
             producer.flush()
             finish()
-    live.advance_to(9 * DAY + 2 * HOUR + 61)
-    assert live.window(9 * DAY + HOUR)["triangles"] == 5
+    live.advance_to(HOUR + 61)
+    assert live.window(0)["triangles"] == 5
 
 
 def test_an_added_partition_is_picked_up(live, broker):
@@ -144,28 +181,32 @@ def test_an_added_partition_is_picked_up(live, broker):
         admin.create_partitions({live.topic.name: NewPartitions(4)})
         wait_for(lambda: len(admin.describe_topics([live.topic.name])[0]["partitions"]) == 4)
     live.partitions.append(3)
-    live.triangle("new", 9 * DAY + 2 * HOUR + 100)
-    live.advance_to(9 * DAY + 3 * HOUR + 61)
-    assert live.window(9 * DAY + 2 * HOUR)["triangles"] == 1
+    live.triangle("new", 100)
+    live.advance_to(HOUR + 61)
+    assert live.window(0)["triangles"] == 1
 
 
-def test_the_metrics_are_in_the_rest_api_and_at_the_prometheus_endpoint(live, tmp_path):
-    clique = [(a, b, START + 9 * DAY + 3 * HOUR + 100) for a in range(5) for b in range(a)]
-    (file := tmp_path / "clique.jsonl").write_bytes(b"\n".join(map(encoded, clique)))
+def test_the_metrics_are_in_the_rest_api_and_at_the_prometheus_endpoint(live):
+    live.triangle("last", 100)
+    live.advance_to(HOUR + 61)
+    live.window(0)
     before = live.run.gauges_show(closed_windows=len(live.run.windows()))
-    live.topic.send((0, file.read_bytes()))
-    live.advance_to(9 * DAY + 3 * HOUR + 200)
+    clique = [(a, b, live.start + HOUR + 100) for a in range(5) for b in range(a)]
+    live.topic.send((0, b"\n".join(map(encoded, clique))), (0, b"{"))
+    live.triangle("late", 5)
+    live.advance_to(HOUR + 200)
+    ticks = 300 * len(live.partitions)
     live.run.gauges_show(
-        records=before["records"] + 910,
-        repeats=before["repeats"] + 900,
-        late=60,
-        rejected=67,
+        records=before["records"] + ticks + 10 + 1 + 3,
+        repeats=before["repeats"] + ticks,
+        late=before["late"] + 3,
+        rejected=before["rejected"] + 1 + 3,
         m=1,
         stored_edges=2 * 11,
         open_window_triangles=10,
         last_window_triangles=1,
         memory_bytes=lambda size: 0 < size < 1 << 20,
-        event_time_lag_ms=lambda lag: abs(lag - lag_at(9 * DAY + 3 * HOUR + 140)) < 30_000,
+        event_time_lag_ms=lambda lag: abs(lag - live.lag_at(HOUR + 140)) < 30_000,
     )
     opener = urllib.request.build_opener(urllib.request.ProxyHandler({}))
     pattern = r'^flink_\w+_rept_(\w+)\{.*operator_name="report".*\} (\S+)$'
