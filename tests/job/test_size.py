@@ -30,13 +30,16 @@ def test_a_partition_far_behind_loses_nothing_and_memory_stays_bounded(broker, t
     src = np.arange(size)
     send(topic, 0, triangles(1, 0))
     with Run(tmp_path, topic, "--idle", "1h", "--parallelism", 1) as run:
+        held = []
         for hour in range(hours):
             time = np.full(size, (START + hour * 3600) * SECOND)
             send(topic, 1, EdgeBatch(src + 10, src + 11, time))
-        gauges = run.gauges_show(records=hours * size + 3, open_windows=hours)
-        per_window = 7 << 20
-        assert hours * per_window > 3 * AHEAD_BYTES
-        assert AHEAD_BYTES / 2 < gauges["memory_bytes"] < AHEAD_BYTES + 2 * per_window
+            if hour in (0, 1, hours - 1):
+                gauges = run.gauges_show(records=(hour + 1) * size + 3, open_windows=hour + 1)
+                held.append(gauges["memory_bytes"])
+        per_window = held[1] - held[0]
+        assert hours * per_window > 3 * AHEAD_BYTES, "the backlog is too small to test the bound"
+        assert AHEAD_BYTES / 2 < held[-1] < AHEAD_BYTES + 2 * per_window
         assert run.windows() == []
 
         # The last window has 500,001 nodes in triangles.
