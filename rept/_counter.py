@@ -6,12 +6,14 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from rept._core.capped.window import CappedWindow
 from rept._core.estimates import NodeEstimates, reduce_nodes, reduce_window
 from rept._core.plans import plan_for
 from rept._core.repeat_filter import Distinct
 from rept._core.shard import Shard
 from rept._core.threads import cores
 from rept._model.edges import EdgeBatch
+from rept._model.memory import parse_size
 from rept._model.nodes import keys_of
 from rept._model.settings import Settings
 
@@ -53,9 +55,11 @@ class TriangleCounter:
     With no options it is exact up to 4,000,000 distinct edges, and samples from there on.
 
     Args:
+        memory: The most that the counter holds, in bytes or as text such as "512MB". Counts are
+            exact while they fit, and estimated beyond. It excludes `m`, `budget` and "exact".
         m: Fixes the sampling rate: each processor stores 1/m of the edges. 1 is exact.
         budget: Without `m`: the most edges that a processor is expected to store.
-        c: The number of processors; a power of two unless `m` is given.
+        c: The number of processors; a power of two unless `m` or `memory` is given.
         method: "rept", or "exact" to store every edge.
         seed: Selects the hash functions.
         assume_distinct: Skips the repeat filter. A repeated edge then inflates the counts.
@@ -67,6 +71,7 @@ class TriangleCounter:
     def __init__(
         self,
         *,
+        memory: int | str | None = None,
         m: int | None = None,
         budget: int | None = None,
         c: int = 4,
@@ -74,10 +79,11 @@ class TriangleCounter:
         seed: int = 0,
         assume_distinct: bool = False,
     ) -> None:
-        settings = Settings(m=m, budget=budget, c=c, method=method, seed=seed)
+        cap = parse_size(memory) if isinstance(memory, str) else memory
+        settings = Settings(memory=cap, m=m, budget=budget, c=c, method=method, seed=seed)
         self._plan = plan_for(settings)
-        self._distinct = None if assume_distinct else Distinct(timed=False)
-        self._shard = Shard(settings, threads=cores())
+        self._distinct = None if assume_distinct or cap else Distinct(timed=False)
+        self._shard = (CappedWindow if cap else Shard)(settings, threads=cores())
         self._records = 0
 
     def add(self, src: Any, dst: Any = None) -> None:

@@ -8,6 +8,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from rept._core import triangle_free
+from rept._core.capped.window import CappedWindow
 from rept._core.estimates import NodeEstimates, WindowEstimate, reduce_nodes, reduce_window
 from rept._core.order import Waiting, in_common_order, joined
 from rept._core.plans import Plan, plan_for
@@ -55,13 +56,13 @@ def timed_filter(settings: Settings) -> Distinct | Waiting:
     return Waiting() if settings.assume_distinct else Distinct(timed=True)
 
 
-def _counter(settings: Settings) -> Shard:
-    if settings.memory is None:
-        return Shard(settings, threads=cores())
-    raise NotImplementedError
+def _counter(settings: Settings) -> Shard | CappedWindow:
+    return (Shard if settings.memory is None else CappedWindow)(settings, threads=cores())
 
 
-def _reduced(counter: Shard, settings: Settings) -> tuple[NodeEstimates, WindowEstimate]:
+def _reduced(
+    counter: Shard | CappedWindow, settings: Settings
+) -> tuple[NodeEstimates, WindowEstimate]:
     plan = plan_for(settings)
     nodes, summary = reduce_nodes(plan, counter.partials(), leading_nodes(settings))
     return nodes, reduce_window(plan, [summary], leading_nodes(settings))
@@ -178,7 +179,7 @@ class _Capped:
         self._sorter = EdgeSorter(settings.shares.waiting)
         self._mark = -MAX_TIME
         self._number, self._start = 0, _Start()
-        self._counter: Shard | None = None
+        self._counter: Shard | CappedWindow | None = None
 
     def add(self, edges: EdgeBatch) -> None:
         assert edges.time is not None

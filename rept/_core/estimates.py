@@ -5,6 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from rept._core.capped.chances import ONE
+from rept._core.capped.totals import Totals
 from rept._core.intervals import interval
 from rept._core.plans import Floats, Plan, Sums
 from rept._core.shard import Partial
@@ -67,6 +69,8 @@ class Summary:
     sums: list[int | float]
     leading: list[tuple[str, int | float]]
     """Exact counts are whole numbers, and stay so in a stored summary."""
+    capped: Totals | None = None
+    """Under a cap: the totals of the whole window, the same in every part's summary."""
 
 
 @dataclass
@@ -78,6 +82,8 @@ class WindowEstimate:
     low: float
     high: float
     variance: float
+    unit: float
+    """The variance that one lone triangle adds."""
     transitivity: float
     leading: list[tuple[str, float]]
 
@@ -103,6 +109,8 @@ def reduce_nodes(
 ) -> tuple[NodeEstimates, Summary]:
     """Add every shard's partial for one part of the nodes."""
     first = partials[0]
+    if first.capped:
+        return _reduce_capped_nodes(partials, leading)
     keys, degree, sums, names = first.keys, first.degree, first.sums, first.names
     if len(partials) > 1:
         keys = np.unique(np.concatenate([partial.keys for partial in partials]))
@@ -127,19 +135,49 @@ def reduce_nodes(
     )
 
 
+def _reduce_capped_nodes(
+    partials: Sequence[Partial], leading: int
+) -> tuple[NodeEstimates, Summary]:
+    totals = Totals.joined([partial.capped for partial in partials if partial.capped])
+    keys = np.unique(np.concatenate([each.keys[each.sums.tau > 0] for each in partials]))
+    tau, degree, variance = (
+        np.zeros(len(keys), np.int64),
+        np.full(len(keys), 2),
+        np.zeros(len(keys)),
+    )
+    names = partials[0].names if len(partials) == 1 else {}
+    for partial in partials if len(keys) else ():
+        rows = np.minimum(np.searchsorted(keys, partial.keys), len(keys) - 1)
+        known = keys[rows] == partial.keys
+        rows = rows[known]
+        np.add.at(tau, rows, partial.sums.tau[known])
+        np.add.at(variance, rows, partial.sums.spread[known])
+        np.maximum.at(degree, rows, partial.degree[known])
+        names.update(partial.names)
+    nodes = NodeEstimates(keys, names, *_bounded(tau / ONE, variance, totals.unit), degree)
+    return nodes, Summary(totals.m, totals.edges, 0, 0, [], nodes.leading(leading), totals)
+
+
 def reduce_window(plan: Plan, summaries: Sequence[Summary], leading: int) -> WindowEstimate:
+    """Add the summaries of all parts of the nodes."""
     m = summaries[0].m
-    estimate, variance = estimate_total(plan, [summary.sums for summary in summaries])
-    triangles, low, high = (value.item() for value in _bounded(estimate, variance, plan.unit(m)))
-    wedges = sum(summary.wedges for summary in summaries)
+    if totals := summaries[0].capped:
+        estimate, variance = np.array([totals.triangles / ONE]), np.array([totals.variance])
+        unit, nodes, wedges = totals.unit, totals.nodes, totals.wedges
+    else:
+        estimate, variance = estimate_total(plan, [summary.sums for summary in summaries])
+        unit, nodes = plan.unit(m), sum(summary.nodes for summary in summaries)
+        wedges = sum(summary.wedges for summary in summaries)
+    triangles, low, high = (value.item() for value in _bounded(estimate, variance, unit))
     return WindowEstimate(
         m=m,
         edges=summaries[0].edges,
-        nodes=sum(summary.nodes for summary in summaries),
+        nodes=nodes,
         triangles=triangles,
         low=low,
         high=high,
         variance=variance.item(),
+        unit=unit,
         transitivity=min(3 * triangles / wedges, 1.0) if wedges else 0.0,
         leading=ranked([node for summary in summaries for node in summary.leading])[:leading],
     )

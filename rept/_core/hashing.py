@@ -33,6 +33,16 @@ def salt(seed: int, stream: int) -> np.uint64:
     return mix(mix(np.uint64(seed) + _GOLDEN) + np.uint64(stream) * _GOLDEN)
 
 
+@kernel
+def _salt(seed: int, stream: int) -> np.uint64:
+    return salt(seed, stream)
+
+
+def salt_of(seed: int, stream: int) -> np.uint64:
+    """`salt`, for Python code that passes it to a kernel."""
+    return np.uint64(_salt(seed, stream))
+
+
 @inline
 def fingerprint(u: int, v: int) -> np.uint64:
     """Identifies the undirected edge between two node keys. It involves no seed."""

@@ -1,4 +1,4 @@
-"""The three ways to count: what each processor stores, and how its counters become an estimate."""
+"""The four ways to count: what each processor stores, and how its counters become an estimate."""
 
 import sys
 from abc import ABC, abstractmethod
@@ -8,11 +8,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rept._core.bank import MAX_PROCESSORS
+from rept._core.capped.chances import ONE
 from rept._core.hashing import node_parts
 from rept._core.intersect import Colours
 from rept._core.placement import by_group_hash, by_tree
 from rept._model.edges import Int64s
-from rept._model.errors import UsageError
 from rept._model.settings import Settings
 
 Floats = NDArray[np.float64]
@@ -183,9 +183,23 @@ class Exact(Plan):
         return sums.tau.astype(np.float64), np.zeros(len(sums.tau))
 
 
+class Capped(Plan):
+    """--memory. Its processors are those of the package `capped`, and weigh their own finds."""
+
+    def __init__(self, settings: Settings) -> None:
+        super().__init__(settings)
+        self.share = settings.shares.processor
+
+    def add(self, m: int, bank: range, tau: Int64s, eta: Int64s, sums: Sums) -> None:
+        raise NotImplementedError("a capped window has no banks")
+
+    def estimate(self, sums: Sums) -> tuple[Floats, Floats]:
+        return sums.tau / ONE, sums.spread
+
+
 def plan_for(settings: Settings) -> Plan:
     if settings.memory is not None:
-        raise UsageError("--memory is not available yet")
+        return Capped(settings)
     if settings.method == "exact":
         return Exact(settings)
     return Budget(settings) if settings.m is None else Fixed(settings)

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from rept._core.bank import Bank
+from rept._core.capped.totals import Totals
 from rept._core.hashing import edge_parts, node_parts
 from rept._core.intersect import Lists
 from rept._core.node_index import NodeIndex
@@ -34,6 +35,8 @@ class Partial:
     degree: Int64s
     sums: Sums
     names: dict[int, str]
+    capped: Totals | None = None
+    """Under a cap, it stands in for the four totals above, and keys may repeat."""
 
 
 class Shard:

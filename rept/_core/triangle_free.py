@@ -6,8 +6,10 @@ Every processor finds nothing in such a window, so its estimate follows from its
 from collections import defaultdict
 from functools import lru_cache
 
+from rept._core.capped.processor import FIXED_BYTES
+from rept._core.capped.shard import MOST_BYTES_PER_EDGE
 from rept._core.estimates import Summary, WindowEstimate, column_totals, reduce_window
-from rept._core.plans import Plan, Sums
+from rept._core.plans import Capped, Plan, Sums
 from rept._model.edges import EdgeBatch
 
 MOST_RECORDS = 128
@@ -16,6 +18,11 @@ MOST_RECORDS = 128
 def estimate_if_triangle_free(
     plan: Plan, edges: EdgeBatch, *, assume_distinct: bool
 ) -> WindowEstimate | None:
+    if isinstance(plan, Capped):
+        names = sum(4 * len(name) + 1 for name in edges.names.values())
+        # The filter's smallest slice holds 112 edges, and more would not be counted exactly.
+        if len(edges) > 112 or FIXED_BYTES + MOST_BYTES_PER_EDGE * len(edges) + names > plan.share:
+            return None
     neighbours: defaultdict[int, set[int]] = defaultdict(set)
     for u, v in zip(edges.src.tolist(), edges.dst.tolist(), strict=True):
         if not neighbours[u].isdisjoint(neighbours[v]) or (assume_distinct and v in neighbours[u]):

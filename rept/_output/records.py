@@ -10,7 +10,6 @@ import numpy as np
 
 from rept._alerts.baseline import CANDIDATES, Baseline
 from rept._core.estimates import NodeEstimates, WindowEstimate
-from rept._core.plans import plan_for
 from rept._model.schema import SCHEMA
 from rept._model.settings import Settings
 
@@ -61,7 +60,6 @@ class Reporter:
 
     def __init__(self, settings: Settings, history: bytes | None = None) -> None:
         self._settings = settings
-        self._plan = plan_for(settings)
         self._baseline = None
         if (seconds := settings.window_seconds) is not None:
             self._baseline = (
@@ -84,7 +82,7 @@ class Reporter:
                 number * settings.window_seconds,
                 estimate.triangles,
                 estimate.variance,
-                self._plan.unit(estimate.m),
+                estimate.unit,
                 [name for name, _ in estimate.leading],
                 np.array([triangles for _, triangles in estimate.leading]),
             )
@@ -99,7 +97,7 @@ class Reporter:
             "edges": estimate.edges,
             "nodes": estimate.nodes,
             "transitivity": estimate.transitivity,
-            "method": settings.method,
+            "method": "capped" if settings.memory else settings.method,
             "m": estimate.m,
             "c": settings.c,
             "seed": settings.seed,

@@ -1,0 +1,160 @@
+"""Some of the c capped processors, working on one window."""
+
+from typing import Any
+
+import numpy as np
+
+from rept._core.capped.batches import Batch, Batcher
+from rept._core.capped.chances import CERTAIN, ONE, PRINTS
+from rept._core.capped.processor import Processor
+from rept._core.capped.tables import HALF_EDGE_BYTES, NODE_BYTES
+from rept._core.capped.totals import Totals, thinned_m
+from rept._core.hashing import node_parts
+from rept._core.plans import Sums
+from rept._core.shard import Partial
+from rept._core.threads import on_threads
+from rept._model.edges import EdgeBatch, Int64s
+from rept._model.settings import Settings
+
+MOST_BYTES_PER_EDGE = 2 * (HALF_EDGE_BYTES + NODE_BYTES)
+"""What one edge can add to a processor, apart from names."""
+
+_MOST_THREADS = 4  # each works in arrays of its own, on top of the cap
+_THREADED_FROM = 20_000
+
+
+class CappedShard:
+    """Shard `number` of `shards`. It must be given all that passes the filter, in common order."""
+
+    def __init__(
+        self, settings: Settings, number: int = 0, shards: int = 1, *, threads: int = 1
+    ) -> None:
+        shares, c = settings.shares, settings.c
+        hosted = range(number * c // shards, (number + 1) * c // shards)
+        self.processors = [Processor(each, c, settings.seed, shares.processor) for each in hosted]
+        self._c, self._shards = c, shards
+        self._threads = min(threads, len(hosted), _MOST_THREADS)
+        self._batcher = Batcher(shares.batch)
+        self._passed = 0
+        self._edges = 0
+        """In units of 1 / ONE. An edge that passed with the chance q stands for 1 / q."""
+
+    @property
+    def stored_edges(self) -> int:
+        return self._half_edges // 2
+
+    @property
+    def _half_edges(self) -> int:
+        return sum(len(processor.tables.neighbour) for processor in self.processors)
+
+    @property
+    def nbytes(self) -> int:
+        """What counts against the cap. The batch under way comes on top."""
+        return sum(processor.nbytes for processor in self.processors)
+
+    @property
+    def m(self) -> int:
+        """The window's m so far, as this shard's processors suggest it."""
+        if all(processor.progress.exact for processor in self.processors):
+            return 1
+        return thinned_m(self._edges // ONE, self._half_edges * self._c // len(self.processors))
+
+    def sums(self) -> Sums:
+        """The triangles so far, without the queued edges, as if one node had all their corners."""
+        sums = Sums.zeros(1)
+        sums.tau[0] = 3 * sum(processor.progress.triangles for processor in self.processors)
+        return sums
+
+    def add(self, edges: EdgeBatch) -> None:
+        for batch in self._batcher.add(edges):
+            self._count(batch)
+
+    def flush(self) -> None:
+        """Counts the queued edges if they are sure to be counted exactly.
+
+        Otherwise they stay queued: ending a batch early would change how variances are rounded.
+        """
+        if (batch := self._batcher.queued) is None or batch.chance.min() < CERTAIN:
+            return
+        most = MOST_BYTES_PER_EDGE * len(batch.low) + len(batch.names)
+        if all(each.progress.exact and each.free >= most for each in self.processors):
+            self._count_queued()
+
+    def _count_queued(self) -> None:
+        if batch := self._batcher.take():
+            self._count(batch)
+
+    def _count(self, batch: Batch) -> None:
+        name_starts, waiting = batch.name_starts(), iter(self.processors)
+
+        def work(_: int) -> None:
+            for processor in waiting:
+                processor.add(batch, name_starts, self._passed)
+
+        on_threads(work, max(self._threads, 1) if len(batch.low) >= _THREADED_FROM else 1)
+        self._passed += len(batch.low)
+        uncertain = batch.chance[batch.chance < CERTAIN].astype(np.int64)
+        self._edges += ONE * (len(batch.low) - len(uncertain))
+        self._edges += int((ONE * PRINTS // (uncertain + 1)).sum())
+
+    def partials(self, *, filter_exact: bool, sketched_nodes: int) -> list[Partial]:
+        """The counters so far, split by node into as many parts as there are shards.
+
+        A node has a row for each processor that knows it, in the order of the processors.
+        """
+        self._count_queued()
+        progress = [processor.progress for processor in self.processors]
+        totals = Totals(
+            exact=filter_exact and all(each.exact for each in progress),
+            triangles=sum(each.triangles for each in progress),
+            variances=[each.variance for each in progress],
+            lone_variances=[each.lone_variance for each in progress],
+            half_edges=self._half_edges,
+            owned_nodes=0,
+            wedges=0,
+            edges=(self._edges + ONE // 2) // ONE,
+            sketched_nodes=sketched_nodes,
+        )
+        columns: list[list[Any]] = [[np.zeros(0, kind)] for kind in ("i8", "i8", "i8", "f8")]
+        names: dict[int, str] = {}
+        for processor in self.processors:
+            tables, (owned, wedges) = processor.tables, processor.owned()
+            totals.owned_nodes += int(np.count_nonzero(owned))
+            totals.wedges += wedges
+            # The owner knows a node's degree best, and another may have found its triangles.
+            rows = (tables.tau > 0) | (owned & (tables.degree > 1))
+            wanted: list[Any] = [tables.keys, tables.degree, tables.tau, tables.variance]
+            for column, values in zip(columns, wanted, strict=True):
+                column.append(values[rows])
+            names |= processor.names(tables.tau > 0)
+        keys, degree, tau, variance = (np.concatenate(columns.pop(0)) for _ in range(4))
+
+        def partial(rows: Int64s | slice, names: dict[int, str]) -> Partial:
+            sums = Sums.zeros(len(keys[rows]))._replace(tau=tau[rows], spread=variance[rows])
+            return Partial(
+                self.m, totals.edges, 0, 0, keys[rows], degree[rows], sums, names, totals
+            )
+
+        if self._shards == 1:
+            return [partial(slice(None), names)]
+        parts, partials = node_parts(keys, self._shards), []
+        for part in range(self._shards):
+            inside = np.flatnonzero(parts == part)
+            named = keys[inside][(keys[inside] < 0) & (tau[inside] > 0)].tolist()
+            partials.append(partial(inside, {key: names[key] for key in named}))
+        return partials
+
+    def snapshot(self) -> dict[str, Any]:
+        """The state, with the live arrays and not copies: serialise it before adding more."""
+        return {
+            "passed": self._passed,
+            "edges": self._edges,
+            "queue": self._batcher.snapshot(),
+            "processors": [processor.snapshot() for processor in self.processors],
+        }
+
+    def restore(self, snapshot: dict[str, Any]) -> None:
+        self._passed, self._edges = snapshot["passed"], snapshot["edges"]
+        self._batcher.restore(snapshot["queue"])
+        for processor, stored in zip(self.processors, snapshot["processors"], strict=True):
+            processor.restore(stored)
