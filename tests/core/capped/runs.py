@@ -1,6 +1,9 @@
 """Streams for the capped method, and runs of it as one process or as the job's shards."""
 
 import functools
+import gc
+import sys
+from types import FunctionType, ModuleType
 
 import numpy as np
 from core.streams import synthetic
@@ -62,3 +65,15 @@ def in_shards(settings, edges, shards, batch_size, restore_every=None):
                 part.restore(unpack(data))
     whole = {"filter_exact": repeats.exact, "sketched_nodes": repeats.nodes.estimate()}
     return reduced(settings, [shard.partials(**whole) for shard in counting])
+
+
+def reachable_bytes(root, *, without=()):
+    """The size of every object that `root` keeps alive, with the arrays behind its views."""
+    seen, todo, total = set(map(id, without)), [root], 0
+    while todo:
+        item = todo.pop()
+        if id(item) not in seen and not isinstance(item, type | ModuleType | FunctionType):
+            seen.add(id(item))
+            total += sys.getsizeof(item)
+            todo += [item.base] if isinstance(item, np.ndarray) else gc.get_referents(item)
+    return total

@@ -1,10 +1,8 @@
 """Whatever the traffic, a capped window holds no more than its cap and one batch."""
 
-import gc
-import tracemalloc
-
 import numpy as np
 import pytest
+from core.capped.runs import reachable_bytes
 
 from rept._core.capped.window import CappedWindow
 from rept._model.edges import EdgeBatch
@@ -46,18 +44,12 @@ def batches(shape, name_length):
 @pytest.mark.parametrize("shape", [spoofed, lone_triangles, clique, one_shape_after_another])
 def test_what_is_really_held(shape, name_length):
     settings = Settings(memory=CAP, c=2)
-    warm = CappedWindow(settings)  # loads the kernels, which take memory too
-    warm.add(EdgeBatch(*lone_triangles(np.arange(100_000))))
-    gc.collect()
-    tracemalloc.start()
     window, most = CappedWindow(settings), 0
     for batch in batches(shape, name_length):
         window.add(batch)
         assert window.nbytes <= CAP - settings.shares.waiting
-        batch.names.clear()
-        most = max(most, tracemalloc.get_traced_memory()[0])
-    tracemalloc.stop()
-    assert CAP / 2 < most < CAP + 32 * settings.shares.batch + 16 * STEP
+        most = max(most, reachable_bytes(window))
+    assert CAP / 2 < most < CAP + 32 * settings.shares.batch
     assert all(processor.progress.thinnings for processor in window.shard.processors)
 
 
