@@ -11,8 +11,7 @@ from rept._model.edges import MAX_TIME, SECOND, EdgeBatch, Int64s
 from rept._model.settings import Settings, format_duration
 from rept._model.windows import Windows
 from rept._output.records import iso_time
-from rept.operators.event_time import LOOKBACK, Clock, TopicView
-from rept.operators.layout import Layout
+from rept.operators.event_time import LOOKBACK, Clock
 
 # The clock is read at fixed places in the input, so that the answer does not depend on how the
 # input is cut into batches: often while a window may be about to close, and otherwise seldom.
@@ -37,9 +36,8 @@ class Closing:
         self._counting, self._warn, self._now = counting, warn, now
         self._windows, self._lateness = Windows(settings.window_seconds), round(lateness * SECOND)
         self._watched_since = self._ticked = now()
-        layout = Layout(settings=settings, shards=1, lateness_seconds=lateness, idle_seconds=idle)
-        self._clock = Clock(layout, self._ticked)
-        self._clock.saw_topic(TopicView(self._ticked, self._ticked, []), self._ticked)
+        self._clock = Clock(lateness, idle, self._ticked)
+        self._clock.saw_topic(self._ticked, self._ticked, {0: False}, self._ticked)
         self._unseen = np.empty(0, np.int64)
         """The latest times that the clock has not been shown."""
         self._records, self._mark, self._warn_from = 0, -MAX_TIME, 1
@@ -76,7 +74,7 @@ class Closing:
             # This process was busy or suspended, and cannot vouch that the pipe was silent.
             self._watched_since = now
         self._ticked = now
-        self._clock.saw_topic(TopicView(now, self._watched_since, [(0, self._records)]), now)
+        self._clock.saw_topic(now, self._watched_since, {0: True}, now)
         if self._closes(mark := self._clock.mark(now)):
             yield from self._advance(mark)
 
@@ -93,7 +91,7 @@ class Closing:
 
     def _read_clock(self) -> int:
         now, times, self._unseen = self._now(), self._unseen, self._unseen[:0]
-        self._clock.saw_records(0, self._records, times, now)
+        self._clock.saw_edges(0, times, now)
         return self._clock.mark(now)
 
     def _advance(self, mark: int) -> Iterator[WindowResult]:

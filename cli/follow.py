@@ -4,11 +4,13 @@ from collections.abc import Callable
 from pathlib import Path
 
 from rept._model.errors import ReptError
+from rept._model.settings import format_duration
 from rept.cli.display import Display
 from rept.cli.terminal import note
 from rept.job.flink.startup import under_flink_run
 from rept.job.supervisor import Supervisor
 from rept.job.topic_job import TopicJob, running
+from rept.operators.tally_gauges import TOO_EARLY
 
 
 def follow(
@@ -30,7 +32,13 @@ def follow(
         if submitted_only:
             note(f"Submitted job {run.job.id}. To stop it: rept stop --state-dir {state_dir}")
             return
-        supervisor = Supervisor(run, plan.layout, note)
+        if plan.layout.until is None and plan.layout.settings.window_seconds:
+            note(
+                "A window is published once the records' times are "
+                f"{format_duration(plan.layout.lateness_seconds)} past its end, so the last one "
+                "stays open. With --until-end, the job closes it and exits."
+            )
+        supervisor = Supervisor(run, plan, note)
 
         def wait(seconds: float) -> None:
             display.show(reader.poll(seconds))
@@ -57,5 +65,9 @@ def follow(
             raise ReptError("the job was cancelled; the same command resumes it")
     tally = supervisor.tally()
     note(str(tally))
-    if at_end and tally.read and not (tally.counted or tally.rejected["late"]):
+    if (
+        at_end
+        and tally.read
+        and not (tally.counted or tally.rejected["late"] or tally.skipped[TOO_EARLY])
+    ):
         raise ReptError(f"no record of {plan.layout.topic} could be counted")

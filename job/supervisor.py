@@ -3,21 +3,21 @@
 import contextlib
 import time
 from collections.abc import Callable
+from functools import partial
 
 from rept._model.errors import ReptError
-from rept._model.settings import format_duration
 from rept._model.tally import Tally
 from rept.job.flink.rest import ENDED, UnreachableError, cause_of, is_own_error, request
+from rept.job.kafka.offsets import producer_of
+from rept.job.kafka.rights import refused_right
 from rept.job.system.processes import deferring_interrupts
-from rept.job.topic_job import Running
-from rept.operators.layout import Layout
+from rept.job.topic_job import Running, TopicJob
+from rept.job.troubles import Troubles
 from rept.operators.tally_gauges import from_gauges, is_final
 
 _POLL_SECONDS = 0.25
 _HASTEN_SECONDS = 1.0
 _UNREACHABLE_SECONDS = 60
-_LATE_SHARE = 0.01
-_WARNING_SECONDS = 300
 _RESTARTS_UNTIL_END = 5
 _TASKMANAGER_SECONDS = 5.0
 
@@ -25,8 +25,8 @@ _TASKMANAGER_SECONDS = 5.0
 class Supervisor:
     """`wait(seconds)` is called between looks at the job, to show its results meanwhile."""
 
-    def __init__(self, running: Running, layout: Layout, note: Callable[[str], None]) -> None:
-        self._job, self._state, self._layout, self._note = running.job, running.state, layout, note
+    def __init__(self, running: Running, plan: TopicJob, note: Callable[[str], None]) -> None:
+        self._job, self._state, self._plan, self._note = running.job, running.state, plan, note
         self._see_log = f" (see {running.log})" if running.log else ""
         self._embedded = running.embedded
         self._taskmanager_at = time.monotonic()
@@ -34,7 +34,9 @@ class Supervisor:
         self._failed_at: int | None = None
         self._restarts = 0
         self._committed = (0, 0.0)
-        self._warned: tuple[int, int, float] | None = None
+        self._troubles = Troubles(
+            plan.layout, partial(producer_of, plan.kafka, str(plan.layout.topic))
+        )
 
     def follow(self, wait: Callable[[float], None]) -> bool:
         """Returns once the job has reached --until-end (True) or was stopped elsewhere (False).
@@ -52,7 +54,7 @@ class Supervisor:
                     refused = "refused" in str(error) and bool(self._see_log)
                     if refused or time.monotonic() - answered > _UNREACHABLE_SECONDS:
                         raise ReptError(f"{error}{self._see_log}") from None
-                if is_final(self.gauges) and self._layout.until is not None:
+                if is_final(self.gauges) and self._plan.layout.until is not None:
                     return True
                 wait(_POLL_SECONDS)
         raise KeyboardInterrupt
@@ -63,10 +65,11 @@ class Supervisor:
             self._failed_at, cause = failure[0], cause_of(failure[1])
             self._restarts += 1
             self.gauges.pop("end_total", None)
-            if is_own_error(failure[1]):
+            refused = refused_right(failure[1], self._plan.name)
+            if refused or is_own_error(failure[1]):
                 self._job.cancel()
-                raise ReptError(cause)
-            bounded = self._layout.until is not None
+                raise ReptError(refused or cause)
+            bounded = self._plan.layout.until is not None
             if status == "FAILED" or (bounded and self._restarts > _RESTARTS_UNTIL_END):
                 self._job.cancel()
                 raise ReptError(f"the job failed: {cause}{self._see_log}")
@@ -76,7 +79,8 @@ class Supervisor:
         if status == "RUNNING":
             self.gauges |= self._job.gauges()
             self._hasten()
-            self._warn_of_late_records()
+            for warning in self._troubles.warnings(self.gauges):
+                self._note(f"warning: {warning}")
         return status not in ENDED
 
     def _require_taskmanager(self) -> None:
@@ -95,21 +99,6 @@ class Supervisor:
         due = windows != committed and time.monotonic() - at >= _HASTEN_SECONDS
         if due and not is_final(self.gauges) and self._job.checkpoint_soon():
             self._committed = windows, time.monotonic()
-
-    def _warn_of_late_records(self) -> None:
-        records, late = self.gauges.get("records", 0), self.gauges.get("late", 0)
-        before, late_before, at = self._warned or (0, 0, -_WARNING_SECONDS)
-        if time.monotonic() - at < _WARNING_SECONDS:
-            return
-        if late - late_before > _LATE_SHARE * (records - before) > 0:
-            self._note(
-                f"warning: {late - late_before:,} of {records - before:,} records came after their "
-                f"window had closed; raise --lateness, now "
-                f"{format_duration(self._layout.lateness_seconds)}, to wait longer"
-            )
-            self._warned = records, late, time.monotonic()
-        elif records - before > 100_000:
-            self._warned = records, late, at
 
     def stop(self, *, at_end: bool) -> str | None:
         """Stop with a savepoint, which commits the last results, and return its place."""

@@ -35,6 +35,8 @@ class _Head:
     """The latest mark from each shard of the distinct stage."""
     records: list[tuple[int, int]] = field(default_factory=list)
     """Each window that only some of those shards have closed, and its records so far."""
+    incomplete: list[int] = field(default_factory=list)
+    """Those of them that may lack records."""
 
 
 class _Window:
@@ -61,7 +63,7 @@ class CountStage:
         self._windows = Windows(layout.settings.window_seconds)
         head = journal.head(_Head)
         self._marks = head.marks or [-MAX_TIME] * layout.shards
-        self._records = Counter(dict(head.records))
+        self._records, self._incomplete = Counter(dict(head.records)), set(head.incomplete)
         self._open: dict[int, _Window] = {}
         self._filters: list[DistinctStatus | None] = [None] * layout.shards
         self._ended = [False] * layout.shards
@@ -91,6 +93,7 @@ class CountStage:
             self._window(window).waiting.add(edges)
             self._journal.append(window, edges)
         self._records.update({window.number: window.records for window in message.closed})
+        self._incomplete.update(window.number for window in message.closed if not window.complete)
         sender, was_ended = message.sender, all(self._ended)
         self._marks[sender], self._ended[sender] = message.mark, message.ended
         self._filters[sender] = message.status
@@ -105,7 +108,7 @@ class CountStage:
                 yield to_shard(part, Counters(self._number, windows, status))
         # A busy shard counts whole batches only, in step with the others.
         self._flush_at = max(self._flush_at, busy_until)
-        self._journal.commit(_Head(self._marks, list(self._records.items())))
+        self._journal.commit(_Head(self._marks, list(self._records.items()), [*self._incomplete]))
 
     def _advance(self) -> list[tuple[ClosedWindow, list[Partial]]]:
         mark, closed = min(self._marks), []
@@ -116,7 +119,9 @@ class CountStage:
                 self._compact(window)
             else:
                 partials = self._open.pop(window).shard.partials()
-                closed.append((ClosedWindow(window, self._records.pop(window)), partials))
+                complete = window not in self._incomplete
+                self._incomplete.discard(window)
+                closed.append((ClosedWindow(window, self._records.pop(window), complete), partials))
                 self._journal.drop(window)
         return closed
 

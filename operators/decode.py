@@ -3,7 +3,6 @@
 import time
 from collections.abc import Iterator
 from dataclasses import replace
-from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -11,13 +10,14 @@ import numpy as np
 from rept._core.hashing import edge_parts
 from rept._formats.messages import MessageDecoder
 from rept._formats.options import ReadOptions
-from rept._model.edges import SECOND, EdgeBatch, Int64s
+from rept._model.edges import SECOND, EdgeBatch
 from rept._model.errors import ReptError
 from rept._model.tally import Tally
-from rept.operators.event_time import LOOKBACK, TopicView
 from rept.operators.layout import Layout
-from rept.operators.messages import DecodedEdges, PartitionProgress
+from rept.operators.messages import DecodedEdges
 from rept.operators.rejections import FAR_AHEAD, edge_rejections, rejection
+from rept.operators.runs import LogStarts, Runs
+from rept.operators.topic_view import TopicView
 from rept.operators.wire.envelopes import Output, to_output, to_shard
 from rept.operators.wire.frames import Records, Slots, read_frame
 from rept.operators.wire.positions import OFFSET_BITS, Positions
@@ -31,10 +31,12 @@ class Decode:
     A shard gets a message even if none of the edges are its own, because each keeps its own clock.
     """
 
-    def __init__(self, layout: Layout, reading: ReadOptions) -> None:
+    def __init__(
+        self, layout: Layout, reading: ReadOptions, log_starts: LogStarts | None = None
+    ) -> None:
         self._layout, self._strict = layout, reading.strict
         self._decoder = MessageDecoder(replace(reading, strict=False))
-        self._slots = Slots()
+        self._slots, self._runs = Slots(), Runs(log_starts)
 
     def process(self, frame: bytes, view: TopicView | None = None) -> Iterator[bytes]:
         with self._slots.following(frame) as whole:
@@ -49,7 +51,8 @@ class Decode:
         elif len(content.lengths):
             whole.edges, whole.positions, tally, rejected = self._decode(content)
             yield from to_output(Output.REJECTED, rejected)
-            whole.read = _progress(content, whole.edges, whole.positions)
+            assert whole.edges.time is not None
+            whole.read = self._runs.of(content, whole.positions.message, whole.edges.time)
         edges, positions, parts = whole.edges, whole.positions, None
         if edges:
             assert edges.time is not None
@@ -92,21 +95,3 @@ class Decode:
             tally.counted -= count
             tally.rejected[FAR_AHEAD] += count
         return edges, positions, tally, rejected
-
-
-def _progress(records: Records, edges: EdgeBatch, positions: Positions) -> list[PartitionProgress]:
-    """For each partition in the frame: its next offset, and the times of its latest edges."""
-    assert edges.time is not None
-    partitions = records.partitions
-    last_rows = [*np.flatnonzero(partitions[1:] != partitions[:-1]).tolist(), len(partitions) - 1]
-    bounds = [0, *np.searchsorted(positions.message, last_rows, "right").tolist()]
-    runs: dict[int, list[Int64s]] = {}
-    next_offsets = {}
-    for row, (start, stop) in zip(last_rows, pairwise(bounds), strict=True):
-        partition = int(partitions[row])
-        runs.setdefault(partition, []).append(edges.time[start:stop][-LOOKBACK:])
-        next_offsets[partition] = int(records.offsets[row]) + 1
-    return [
-        PartitionProgress(partition, next_offsets[partition], np.concatenate(times)[-LOOKBACK:])
-        for partition, times in runs.items()
-    ]

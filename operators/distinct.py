@@ -11,15 +11,17 @@ import numpy as np
 from rept._core.order import Waiting
 from rept._core.repeat_filter import Distinct
 from rept._counting import timed_filter
-from rept._model.edges import MAX_TIME, EdgeBatch
+from rept._model.edges import MAX_TIME, SECOND, EdgeBatch
 from rept._model.tally import Tally
 from rept._model.windows import Windows
 from rept._output.records import heading
-from rept.operators.event_time import Clock
 from rept.operators.layout import Layout
 from rept.operators.messages import ClosedWindow, DecodedEdges, DistinctEdges, DistinctStatus
-from rept.operators.rejections import LATE, edge_rejections
+from rept.operators.rejections import LATE, edge_rejections, loss_rejection
 from rept.operators.state.journal import Journal
+from rept.operators.tally_gauges import TOO_EARLY
+from rept.operators.topic_progress import Place, TopicProgress, released_place
+from rept.operators.topic_view import Loss
 from rept.operators.wire.envelopes import EVERY_SHARD, Output, opened, to_output, to_shard
 from rept.operators.wire.positions import Positions
 
@@ -36,7 +38,9 @@ _RELEASE_SECONDS = 0.9
 class _Head:
     """The stored fields of a DistinctStage. Each window's log holds its edges."""
 
-    clock: list[Any] = field(default_factory=list)
+    place: Place | None = None
+    clock: list[Any] | None = None
+    """State format 1 had this in place of `place`."""
     mark: int = -MAX_TIME
     """Edges before it have been sent on, and windows that end by it are closed."""
     target: int = -MAX_TIME
@@ -58,7 +62,9 @@ class DistinctStage:
         self._layout, self._number, self._journal, self._now = layout, number, journal, now
         self._windows = Windows(layout.settings.window_seconds)
         head = journal.head(_Head)
-        self._clock = Clock(layout, now(), head.clock)
+        place = head.place if head.clock is None else released_place(head.clock, now())
+        self._topic = TopicProgress(layout, place, now())
+        self._losses: dict[int, Loss] = {}
         self._mark, self._target, self._latest = head.mark, head.target, head.latest
         self._records = Counter(dict(head.records))
         self._repeats, self._tally = head.repeats, head.tally
@@ -74,6 +80,7 @@ class DistinctStage:
         if message.edges:
             yield from self._add(message.edges, message.positions)
         self._keep_time(message, now)
+        yield from self._tell_of_losses()
         held = sum(map(len, self._filters.values()))
         if (
             self._windows.number(self._target) > self._windows.number(self._mark)
@@ -86,7 +93,7 @@ class DistinctStage:
         self._park()
         self._journal.commit(
             _Head(
-                clock=self._clock.state(),
+                place=self._topic.state(),
                 mark=self._mark,
                 target=self._target,
                 latest=self._latest,
@@ -114,17 +121,32 @@ class DistinctStage:
             self._target = max(self._target, message.mark)
             return
         for read in message.read:
-            self._clock.saw_records(read.partition, read.next_offset, read.times, now)
+            self._topic.saw_records(read, now)
         if message.view:
-            self._clock.saw_topic(message.view, now)
-        self._target = max(self._target, self._clock.mark(now))
-        if self._end is None and self._clock.at_end(now):
+            self._topic.saw_topic(message.view, now)
+        self._target = max(self._target, self._topic.mark(now))
+        if self._end is None and self._topic.at_end():
             if self._latest > -MAX_TIME:
                 last_window = self._windows.number(self._latest)
                 self._target = max(self._target, self._windows.end(last_window))
             self._end = self._target
 
+    def _tell_of_losses(self) -> Iterator[bytes]:
+        """Every shard notices the same losses, so only the first publishes them."""
+        losses, self._topic.losses = self._topic.losses, []
+        self._losses.update((loss.partition, loss) for loss in losses)
+        if self._number == 0:
+            topic = str(self._layout.topic)
+            yield from to_output(Output.REJECTED, (loss_rejection(topic, loss) for loss in losses))
+
     def _add(self, edges: EdgeBatch, positions: Positions | None) -> Iterator[bytes]:
+        assert edges.time is not None
+        if self._topic.from_time > -MAX_TIME:
+            kept = edges.time >= self._topic.from_time
+            if early := len(edges) - int(np.count_nonzero(kept)):
+                self._tally.counted -= early
+                self._tally.skipped[TOO_EARLY] += early
+                edges, positions = edges.take(kept), positions and positions.take(kept)
         assert edges.time is not None
         first_open, late = self._windows.number(self._mark), []
         for window, rows in self._windows.split(edges.time):
@@ -181,7 +203,8 @@ class DistinctStage:
             released += len(edges)
             if window < last:
                 self._repeats += self._repeats_in(window)
-                closed.append(ClosedWindow(window, self._records.pop(window)))
+                complete = self._topic.is_complete(*self._bounds(window))
+                closed.append(ClosedWindow(window, self._records.pop(window), complete))
                 del self._filters[window]
                 self._journal.drop(window)
                 self._mark = self._windows.end(window)
@@ -189,11 +212,22 @@ class DistinctStage:
                     break
         else:
             self._mark = self._target
+        self._topic.forget_before(self._bounds(self._windows.number(self._mark))[0])
         yield self._message(pieces, closed)
+
+    def _bounds(self, window: int) -> tuple[int, int]:
+        end, seconds = self._windows.end(window), self._windows.seconds
+        return -MAX_TIME if seconds is None else end - seconds * SECOND, end
 
     def _message(self, pieces: list[tuple[int, EdgeBatch]], closed: list[ClosedWindow]) -> bytes:
         ended = self._end is not None and self._mark >= self._end
-        status = DistinctStatus(**self.gauges(), tally=self._tally)
+        status = DistinctStatus(
+            **self.gauges(),
+            tally=self._tally,
+            lost_offsets=self._topic.lost_offsets,
+            losses=[*self._losses.values()],
+            open_transaction=self._topic.open_transaction,
+        )
         message = DistinctEdges(self._number, self._mark, pieces, closed, ended, status)
         return to_shard(EVERY_SHARD, message)
 

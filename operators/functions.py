@@ -1,7 +1,7 @@
 """The PyFlink functions that run the stages. The stages themselves know nothing of Flink."""
 
 import os
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
 from typing import Any, Protocol
 
 from pyflink.common import Types
@@ -9,10 +9,10 @@ from pyflink.datastream import KeyedProcessFunction, ProcessFunction
 from pyflink.datastream.state import MapStateDescriptor
 
 from rept._formats.options import ReadOptions
-from rept.operators.event_time import TopicView
 from rept.operators.jvm.handles import BYTES
 from rept.operators.layout import Layout
 from rept.operators.state.journal import Journal
+from rept.operators.topic_view import TopicView
 
 
 class Stage(Protocol):
@@ -26,17 +26,19 @@ class Stage(Protocol):
 
 
 class Probe(Protocol):
-    """Watches the edge topic's end from inside a worker."""
+    """Asks the brokers about the edge topic from inside a worker."""
 
     def start(self) -> None: ...
 
     def news(self) -> TopicView | None: ...
 
+    def log_starts(self, partitions: Collection[int]) -> dict[int, int]: ...
+
     def close(self) -> None: ...
 
 
 class DecodeFunction(ProcessFunction):
-    """Runs the decode stage, and in the first subtask the probe as well."""
+    """Runs the decode stage. The first subtask also passes on what the probe sees of the topic."""
 
     def __init__(self, layout: Layout, reading: ReadOptions, probe: Probe | None) -> None:
         self._layout, self._reading, self._probe = layout, reading, probe
@@ -44,10 +46,9 @@ class DecodeFunction(ProcessFunction):
     def open(self, runtime_context: Any) -> None:
         from rept.operators.decode import Decode  # the readers are slow to import on the client
 
-        self._stage = Decode(self._layout, self._reading)
-        if runtime_context.get_index_of_this_subtask():
-            self._probe = None
-        if self._probe:
+        log_starts = self._probe.log_starts if self._probe else None
+        self._stage = Decode(self._layout, self._reading, log_starts)
+        if self._probe and runtime_context.get_index_of_this_subtask() == 0:
             self._probe.start()
 
     def process_element(self, value: bytes, ctx: Any) -> Iterator[bytes]:

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 from rept._model.errors import ReptError, UsageError
 from rept._model.settings import Settings
+from rept.operators.topic_view import Entry, TopicView
 
 MAX_PARALLELISM = 720
 """Flink's number of key groups. Stored state depends on it."""
@@ -22,6 +23,12 @@ class Layout:
     idle_seconds: float = 60
     until: dict[int, int] | None = None
     """For --until-end: by partition, the offset after its last record."""
+    noted: TopicView | None = None
+    """The topic as it was when the job was submitted."""
+    entry: Entry | None = None
+    """Where to start if there is no state yet; without it, at offset 0."""
+    strict: bool = False
+    """Whether to fail where records were lost."""
     checkpointed: bool = True
     node_records: bool = True
 

@@ -13,18 +13,23 @@ from rept._core.estimates import Summary
 from rept._core.shard import Partial
 from rept._model.edges import MAX_TIME, EdgeBatch, Int64s
 from rept._model.tally import Tally
-from rept.operators.event_time import TopicView
+from rept.operators.topic_view import Loss, OpenTransaction, TopicView
 from rept.operators.wire.positions import Positions
 
 
 @dataclass
 class PartitionProgress:
-    """How far one frame has read in one Kafka partition."""
+    """A run of one partition's messages in a frame, with no deleted records among them."""
 
     partition: int
+    first_offset: int
     next_offset: int
+    log_start: int
+    """The partition's first offset, if offsets before the run were left out; else 0."""
+    first_time: int
+    """The time that the run's first edges suggest."""
     times: Int64s
-    """Of the frame's last edges from this partition, in the partition's order."""
+    """Of the run's last edges, in the partition's order."""
 
 
 @dataclass
@@ -49,6 +54,7 @@ class ClosedWindow:
 
     number: int
     records: int
+    complete: bool
 
 
 @dataclass
@@ -60,6 +66,10 @@ class DistinctStatus:
     memory_bytes: int
     state_bytes: int
     tally: Tally
+    lost_offsets: int = 0
+    losses: list[Loss] = field(default_factory=list)
+    """Each partition's latest since the job was started."""
+    open_transaction: OpenTransaction | None = None
 
 
 @dataclass

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from rept._model.edges import SECOND, EdgeBatch
 from rept._model.nodes import names_of
 from rept._model.schema import SCHEMA
+from rept.operators.topic_view import Loss
 from rept.operators.wire.positions import OFFSET_BITS, Positions
 
 LATE = "late"
@@ -40,3 +41,9 @@ def edge_rejections(
     ):
         record = json.dumps({"src": src, "dst": dst, "ts": time / SECOND})
         yield rejection(reason, detail, topic, position, None, record)
+
+
+def loss_rejection(topic: str, loss: Loss) -> tuple[None, str]:
+    """The one record that stands for a run of offsets that were deleted unread."""
+    position = loss.partition << OFFSET_BITS | loss.first
+    return rejection("lost", loss.text(topic), topic, position, None, None)

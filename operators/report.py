@@ -9,14 +9,17 @@ from rept._core.estimates import Summary, estimate_total, reduce_window
 from rept._core.plans import plan_for
 from rept._model.edges import MAX_TIME
 from rept._model.tally import Tally
-from rept._output.records import Reporter, leading_nodes
+from rept._output.records import Record, Reporter, leading_nodes
 from rept.operators.layout import Layout
 from rept.operators.messages import CountStatus, DistinctStatus, Summaries
 from rept.operators.rejections import LATE
 from rept.operators.state.gather import Gather
 from rept.operators.state.journal import Journal
-from rept.operators.tally_gauges import to_gauges
+from rept.operators.tally_gauges import to_gauges, transaction_gauges
 from rept.operators.wire.envelopes import Output, opened, to_output
+
+# A broker takes messages of up to 1 MiB by default, and refuses a larger one for ever.
+_LARGEST_RECORD = 1_000_000
 
 
 @dataclass
@@ -26,6 +29,7 @@ class _Head:
     baseline: bytes = b""
     windows: int = 0
     last_triangles: int = 0
+    incomplete: int = 0
 
 
 class ReportStage:
@@ -47,14 +51,19 @@ class ReportStage:
         for window, share in message.windows:
             if (summaries := self._gather.add(window.number, message.sender, share)) is not None:
                 estimate = reduce_window(self._plan, summaries, leading_nodes(self._settings))
-                closed.append(self._reporter.record(window.number, window.records, estimate))
-        lines = [(record["window_start"], json.dumps(record)) for record in closed]
+                closed.append(
+                    self._reporter.record(
+                        window.number, window.records, estimate, complete=window.complete
+                    )
+                )
+        lines = [(record["window_start"], _fitted(record)) for record in closed]
         yield from to_output(Output.GLOBAL, lines)
         alerts = (line for line, record in zip(lines, closed, strict=True) if record["alert"])
         yield from to_output(Output.ALERTS, alerts)
         if closed:
             self._head.baseline = self._reporter.history()
             self._head.windows += len(closed)
+            self._head.incomplete += sum(not record["complete"] for record in closed)
             self._head.last_triangles = round(closed[-1]["triangles"])
         if message.windows:
             self._journal.commit(self._head)
@@ -65,14 +74,17 @@ class ReportStage:
             return {}
         shards, filters = self._statuses, self._statuses[0].filters
         both: list[CountStatus | DistinctStatus] = [*shards, *filters]
-        tally = Tally()
+        tally, first = Tally(), filters[0] if filters else DistinctStatus(0, 0, 0, 0, Tally())
         for status in filters:
             tally.add(status.tally)
         mark = min(status.mark for status in shards)
         lag = int(time.time() * 1e3 - mark / 1e3) if abs(mark) < MAX_TIME else -1
         m, triangles = self._running()
         return {
-            **to_gauges(tally, ended=all(self._ended)),
+            **to_gauges(tally, ended=all(self._ended), losses=first.losses),
+            **transaction_gauges(first.open_transaction),
+            "lost_offsets": first.lost_offsets,
+            "incomplete_windows": self._head.incomplete,
             "repeats": sum(status.repeats for status in filters),
             "late": tally.rejected[LATE],
             "stored_edges": sum(status.stored_edges for status in shards),
@@ -95,3 +107,13 @@ class ReportStage:
         running = [shard for shard in running if shard.number == window]
         estimate, _ = estimate_total(self._plan, [shard.sums for shard in running])
         return max(shard.m for shard in running), round(estimate.item())
+
+
+def _fitted(record: Record) -> str:
+    """The record as JSON. If it would not fit a message, it names fewer of its top nodes."""
+    text, top = json.dumps(record), list(record["top"])
+    while top and (excess := len(text) - _LARGEST_RECORD) > 0:
+        while top and excess > 0:
+            excess -= len(json.dumps(top.pop())) + len(", ")
+        text = json.dumps({**record, "top": top, "top_omitted": len(record["top"]) - len(top)})
+    return text

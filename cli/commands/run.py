@@ -1,5 +1,6 @@
 """`rept run`: the Flink job."""
 
+from contextlib import closing
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -19,6 +20,7 @@ from rept.operators.layout import MAX_PARALLELISM, Layout
 
 if TYPE_CHECKING:
     from rept.job.flink.environment import Placement
+    from rept.job.kafka.clients import Kafka
 
 _COUNT = click.IntRange(1, MAX_PARALLELISM)
 _DEFAULT_MOST_SUBTASKS = 4
@@ -29,6 +31,7 @@ class TopicOptions:
     brokers: str | None
     topic: str
     out_prefix: str
+    start_from: str
     until_end: bool
     lateness: float
     idle: float
@@ -42,6 +45,12 @@ _topic_options = group(
     shared.brokers_option(required=False),
     shared.topic_option,
     shared.out_prefix_option,
+    option(
+        "--start-from",
+        default="earliest",
+        metavar="TIME",
+        help="Where a new state starts: earliest, latest, or a time such as 2026-01-31T08:00.",
+    ),
     option("--until-end", is_flag=True, help="Stop at the topic's present end; close all windows."),
     option("--lateness", type=DURATION, default="1m", help="How long a window waits past its end."),
     option(
@@ -110,6 +119,8 @@ def run(
 
     if bool(files) == bool(source.brokers):
         raise UsageError("give either files or --brokers HOST:PORT, which reads the edge topic")
+    if files and source.start_from != "earliest":
+        raise UsageError("--start-from is for a topic; files are read whole")
     if checkpoint_interval < 0.1:
         raise UsageError("--checkpoint-interval must be at least 100ms")
     if state_dir and ":/" in str(state_dir):
@@ -133,14 +144,16 @@ def run(
         from rept.job.topic_job import TopicJob
 
         MessageDecoder(reading)  # refuses a format that no topic can hold
+        start_from = _start(source.start_from, reading)
         plan = TopicJob(
             kafka=(kafka := Kafka(str(source.brokers), source.kafka_config)),
-            layout=_on_topic(layout, kafka, source),
+            layout=_on_topic(replace(layout, strict=reading.strict), kafka, source),
             reading=reading,
             placement=placement,
             out_prefix=source.out_prefix,
             checkpoint_seconds=checkpoint_interval,
             shards_given=shards is not None,
+            start_from=start_from,
         )
         if state_dir is None and not source.until_end:
             warn("without --state-dir, a later run starts afresh and publishes every window again")
@@ -183,28 +196,50 @@ def _placement(options: dict[str, Any]) -> "Placement":
     return Placement(**{**options, "parallelism": parallelism})
 
 
-def _on_topic(layout: Layout, kafka: Any, source: TopicOptions) -> Layout:
-    """Create what is missing, and with --until-end find the end."""
-    import contextlib
+def _start(text: str, reading: ReadOptions) -> str | int:
+    from rept._formats.rows import BadRecord
+    from rept._formats.times import TimeReader
+    from rept.job.kafka.entry import EARLIEST, LATEST
 
+    try:
+        plain = ReadOptions(timezone=reading.timezone)
+        return text if text in (EARLIEST, LATEST) else TimeReader(plain).read(text)
+    except BadRecord:
+        raise UsageError(
+            f"--start-from: {text!r} is not earliest, latest or a time such as 2026-01-31T08:00"
+        ) from None
+
+
+def _on_topic(layout: Layout, kafka: "Kafka", source: TopicOptions) -> Layout:
+    """Checks and creates the topics, and adds to `layout` where the edge topic starts and ends."""
     from rept.job.kafka import topics
+    from rept.job.kafka.offsets import TopicOffsets
+    from rept.job.kafka.rights import check_rights
 
-    topic, until = topics.checked_name(source.topic, "--topic"), None
+    topic = topics.checked_name(source.topic, "--topic")
     results = topics.result_topics(source.out_prefix)
     if topic in results:
         raise UsageError(f"--topic {topic} is also a result topic; choose another --out-prefix")
-    if source.until_end:
-        if topic not in topics.existing_topics(kafka):
-            raise ReptError(f"there is no topic {topic} at {kafka.brokers}")
-        with (
-            kafka.explained(f"read {topic}"),
-            contextlib.closing(topics.Tails(kafka, topic)) as tails,
-        ):
-            until = tails.find(when_busy=True)
-    elif layout.settings.window_seconds is None:
+    check_rights(kafka, topic, [*results])
+    if source.until_end and topic not in topics.existing_topics(kafka):
+        raise ReptError(f"there is no topic {topic} at {kafka.brokers}")
+    if not source.until_end and layout.settings.window_seconds is None:
         warn("with --window all, nothing is published until a run with --until-end")
     if created := topics.create_missing(kafka, {topic: topics.EDGE_PARTITIONS, **results}):
         note(f"Created the topics {', '.join(created)}.")
+    with kafka.explained(f"read {topic}"), closing(TopicOffsets(kafka, topic)) as offsets:
+        noted = offsets.view(search_all=source.until_end)
+    for partition in noted.partitions if source.until_end else ():
+        if partition.stable < partition.end:
+            warn(
+                f"{topic}, partition {partition.number}: a transaction is open at offset "
+                f"{partition.stable}, so the run ends there, and its last windows are incomplete"
+            )
     return replace(
-        layout, topic=topic, lateness_seconds=source.lateness, idle_seconds=source.idle, until=until
+        layout,
+        topic=topic,
+        lateness_seconds=source.lateness,
+        idle_seconds=source.idle,
+        until={p.number: p.tail for p in noted.partitions} if source.until_end else None,
+        noted=noted,
     )

@@ -3,15 +3,33 @@
 import contextlib
 import json
 import struct
+from dataclasses import asdict, dataclass
 from pathlib import Path
-from typing import Any
+
+import msgspec
 
 from rept._model.errors import ReptError
+from rept.operators.topic_view import Entry
 
 VERSION = 1
 # Flink's _metadata starts with a magic number, its own version and the checkpoint's number.
 _METADATA = struct.Struct(">iiq")
 _METADATA_MAGIC = 0x4960672D
+
+
+@dataclass
+class JobNote:
+    """What job.json says of the last job that used the folder."""
+
+    shape: dict[str, str]
+    """The options that the state depends on."""
+    cluster: str
+    embedded: bool
+    job: str
+    entry: Entry | None = None
+    """Where the first run began. A checkpoint can come before the stages have stored it."""
+    forgotten: bool = False
+    """Whether the user has said that the job's cluster is gone."""
 
 
 class StateDir:
@@ -21,8 +39,8 @@ class StateDir:
         self.savepoints = self.path / "savepoints"
         self._note = self.path / "job.json"
 
-    def read(self) -> dict[str, Any] | None:
-        """The note of the last job, or None. Its `shape` is the options that the state needs."""
+    def read(self) -> JobNote | None:
+        """The note of the last job, if there was one."""
         try:
             note = json.loads(self._note.read_bytes())
             if note["version"] != VERSION:
@@ -30,17 +48,26 @@ class StateDir:
                     f"{self._note}: expected format version {VERSION}, found {note['version']}; "
                     "use the release of rept that wrote it, or a later one"
                 )
-            return {name: note[name] for name in ("shape", "cluster", "embedded", "job")}
+            return msgspec.convert(note, JobNote, str_keys=True)
         except (FileNotFoundError, NotADirectoryError):
             return None
-        except (ValueError, KeyError, TypeError):
+        except (ValueError, KeyError, TypeError, msgspec.ValidationError):
             raise ReptError(f"{self._note} is damaged, or is not rept's") from None
 
-    def write(self, *, shape: dict[str, str], cluster: str, embedded: bool, job: str) -> None:
-        note = {"shape": shape, "cluster": cluster, "embedded": embedded, "job": job}
+    def write(self, note: JobNote) -> None:
         fresh = self._note.with_suffix(".new")
-        fresh.write_text(json.dumps({"version": VERSION, **note}, indent=1) + "\n")
+        fresh.write_text(json.dumps({"version": VERSION, **asdict(note)}, indent=1) + "\n")
         fresh.replace(self._note)
+
+    def has_ended(self, note: JobNote) -> bool:
+        """Whether the folder alone shows that its job on a cluster runs no more.
+
+        A running job keeps taking checkpoints, so its newest state is not a savepoint.
+        """
+        latest = self.latest()
+        return note.forgotten or bool(
+            latest and latest.name.startswith(f"savepoint-{note.job[:6]}-")
+        )
 
     def latest(self) -> Path | None:
         """The newest complete checkpoint or savepoint. Their numbers run on across restores."""

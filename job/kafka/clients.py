@@ -5,6 +5,8 @@ import logging
 import re
 import socket
 import ssl
+import sys
+import time
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -13,9 +15,12 @@ from kafka import KafkaAdminClient, KafkaConsumer, KafkaProducer, errors
 
 from rept._model.errors import ReptError, UsageError
 from rept.job.kafka.properties import read_properties
+from rept.job.kafka.starting import is_starting
 from rept.job.kafka.tls import Tls
 
 _CONNECT_SECONDS = 6
+_START_SECONDS = 8
+_LOCAL = ("localhost", "127.0.0.1", "::1")
 _PROTOCOLS = ("PLAINTEXT", "SSL", "SASL_PLAINTEXT", "SASL_SSL")
 _PASSWORD_MECHANISMS = ("PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512")
 _SHADED = "org.apache.flink.kafka.shaded."
@@ -74,8 +79,8 @@ class Kafka:
             for key, value in properties.items()
         }
 
-    def admin(self) -> KafkaAdminClient:
-        return self._connect(KafkaAdminClient)
+    def admin(self, **options: Any) -> KafkaAdminClient:
+        return self._connect(KafkaAdminClient, **options)
 
     def producer(self, **options: Any) -> KafkaProducer:
         return self._connect(KafkaProducer, allow_auto_create_topics=False, **options)
@@ -114,20 +119,37 @@ class Kafka:
             ) from None
 
     def _check_listening(self) -> None:
-        """The client would retry until its time is up, and then hide the cause."""
+        """Waits briefly for a broker that is starting, or names the cause, which clients hide."""
+        deadline, told = time.monotonic() + _START_SECONDS, False
+        while True:
+            local = any(host in _LOCAL and is_starting(port) for host, port in self._addresses)
+            if not local:
+                if (failure := self._knock()) is None:
+                    return
+                if not isinstance(failure, ConnectionRefusedError) or time.monotonic() > deadline:
+                    reason = failure.strerror or str(failure)
+                    if isinstance(failure, ssl.SSLCertVerificationError):
+                        reason = f"its certificate is not trusted ({failure.verify_message})"
+                    raise ReptError(f"cannot reach a Kafka broker at {self.brokers}: {reason}")
+            elif not told:
+                told = True
+                print(f"Waiting for the broker at {self.brokers} to start.", file=sys.stderr)
+            time.sleep(0.2)
+
+    def _knock(self) -> OSError | None:
+        """None if any broker takes a connection; else the last one's failure."""
+        failure = None
         for host, port in self._addresses:
             seconds = _CONNECT_SECONDS / len(self._addresses)
             try:
                 with socket.create_connection((host, port), seconds) as plain:
                     if self._tls:
                         self._tls.context().wrap_socket(plain, server_hostname=host).close()
-            except ssl.SSLCertVerificationError as error:
-                reason = f"its certificate is not trusted ({error.verify_message})"
             except OSError as error:
-                reason = error.strerror or str(error)
+                failure = error
             else:
-                return
-        raise ReptError(f"cannot reach a Kafka broker at {self.brokers}: {reason}")
+                return None
+        return failure
 
     @contextlib.contextmanager
     def explained(self, doing: str) -> Iterator[None]:

@@ -10,6 +10,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from rept._model.errors import ReptError
+from rept.job.kafka.starting import starting
 from rept.job.kafka.topics import EDGE_PARTITIONS
 from rept.job.system.locks import locked
 from rept.job.system.processes import LOOPBACK, child, free_port, is_free, last_line
@@ -55,9 +56,10 @@ def local_broker(
     folder: Path, port: int, overrides: dict[str, str] | None = None, *, grace_seconds: float = 30
 ) -> Iterator[subprocess.Popen[bytes]]:
     """Run a broker, and yield once it serves. Its data stays in `folder` between starts."""
-    with locked(folder, "another broker"):
+    with locked(folder, "another broker"), contextlib.ExitStack() as until_ready:
         if not is_free(port):
             raise ReptError(f"port {port} is in use; choose another with --port")
+        until_ready.enter_context(starting(port))
         jars = kafka_jars()
         config, log = folder / "server.properties", folder / "broker.log"
         settings = {**_settings(folder, port), **(overrides or {})}
@@ -73,6 +75,7 @@ def local_broker(
         with child(command, log, grace_seconds=grace_seconds) as process:
             _await_start(process, log)
             socket.create_connection((LOOPBACK, port), 10).close()
+            until_ready.close()
             yield process
 
 

@@ -2,6 +2,7 @@ package rept;
 
 import java.nio.ByteBuffer;
 import java.nio.charset.StandardCharsets;
+import java.util.function.Consumer;
 import org.apache.flink.api.common.functions.FlatMapFunction;
 import org.apache.flink.streaming.api.datastream.DataStream;
 import org.apache.flink.streaming.api.datastream.SingleOutputStreamOperator;
@@ -14,12 +15,17 @@ public final class Results {
     /** One record of the result stream numbered `output`. */
     public static final class Result {
         public int output;
+        /** Names the records of one transaction: see Outbox. */
+        public long batch;
         public byte[] key;
         public byte[] value;
     }
 
-    static SingleOutputStreamOperator<Result> all(DataStream<byte[]> envelopes) {
-        return envelopes.flatMap(new Cut());
+    static void cut(byte[] envelope, Consumer<Result> out) {
+        ByteBuffer buffer = Routes.reading(envelope).position(8);
+        while (buffer.hasRemaining()) {
+            out.accept(next(buffer));
+        }
     }
 
     /** The values of one result stream. */
@@ -42,18 +48,6 @@ public final class Results {
         result.key = take(buffer, keyLength);
         result.value = take(buffer, length);
         return result;
-    }
-
-    private static final class Cut implements FlatMapFunction<byte[], Result> {
-        private static final long serialVersionUID = 1;
-
-        @Override
-        public void flatMap(byte[] envelope, Collector<Result> out) {
-            ByteBuffer buffer = Routes.reading(envelope).position(8);
-            while (buffer.hasRemaining()) {
-                out.collect(next(buffer));
-            }
-        }
     }
 
     private static final class Lines implements FlatMapFunction<byte[], String> {

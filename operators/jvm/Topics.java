@@ -1,5 +1,7 @@
 package rept;
 
+import java.util.Collection;
+import java.util.HashMap;
 import java.util.List;
 import java.util.Map;
 import java.util.Optional;
@@ -17,8 +19,11 @@ import org.apache.flink.connector.kafka.sink.TransactionNamingStrategy;
 import org.apache.flink.connector.kafka.source.KafkaSource;
 import org.apache.flink.connector.kafka.source.enumerator.initializer.OffsetsInitializer;
 import org.apache.flink.connector.kafka.source.reader.deserializer.KafkaRecordDeserializationSchema;
+import org.apache.flink.connector.kafka.source.split.KafkaPartitionSplit;
 import org.apache.flink.kafka.shaded.org.apache.kafka.clients.consumer.ConsumerRecord;
+import org.apache.flink.kafka.shaded.org.apache.kafka.clients.consumer.OffsetResetStrategy;
 import org.apache.flink.kafka.shaded.org.apache.kafka.clients.producer.ProducerRecord;
+import org.apache.flink.kafka.shaded.org.apache.kafka.common.TopicPartition;
 import org.apache.flink.streaming.api.datastream.DataStream;
 import org.apache.flink.streaming.api.environment.StreamExecutionEnvironment;
 import org.apache.flink.util.Collector;
@@ -26,14 +31,18 @@ import rept.Results.Result;
 
 /** Flink's Kafka source and sink, with the two schemas that PyFlink cannot express. */
 public final class Topics {
+    // The outputs that are read in time order, which only one partition keeps.
+    private static final int GLOBAL = 0, ALERTS = 2;
+
     private Topics() {}
 
+    /** Without stored state, partition n is read from `starts[n]`, and any other from its first offset. */
     public static DataStream<Message> read(
-            StreamExecutionEnvironment env, String topic, Map<String, String> client) {
+            StreamExecutionEnvironment env, String topic, Map<String, String> client, List<Number> starts) {
         KafkaSource<Message> source = KafkaSource.<Message>builder()
                 .setTopics(topic)
                 .setProperties(properties(client))
-                .setStartingOffsets(OffsetsInitializer.earliest())
+                .setStartingOffsets(new Starts(starts.stream().mapToLong(Number::longValue).toArray()))
                 .setDeserializer(new Unread())
                 .build();
         return env.fromSource(source, WatermarkStrategy.noWatermarks(), topic).uid("rept source");
@@ -50,14 +59,33 @@ public final class Topics {
                 // The default makes a new id at every checkpoint, and brokers keep each for a week.
                 .setTransactionNamingStrategy(TransactionNamingStrategy.POOLING)
                 .build();
-        Results.all(envelopes).name("unpack").uid("rept unpack").setParallelism(1)
-                .sinkTo(sink).name("publish").uid("rept sink").setParallelism(1);
+        Outbox.of(envelopes, List.copyOf(topics), properties(client)).uid("rept unpack").setParallelism(1)
+                .sinkTo(new Publisher(sink, prefix)).name("publish").uid("rept sink").setParallelism(1);
     }
 
     private static Properties properties(Map<String, String> values) {
         Properties properties = new Properties();
         properties.putAll(values);
         return properties;
+    }
+
+    /** Flink's own initializer would start a partition that it was not given at the group's offset. */
+    private record Starts(long[] offsets) implements OffsetsInitializer {
+        @Override
+        public Map<TopicPartition, Long> getPartitionOffsets(
+                Collection<TopicPartition> partitions, PartitionOffsetsRetriever unused) {
+            Map<TopicPartition, Long> starts = new HashMap<>();
+            for (TopicPartition each : partitions) {
+                int number = each.partition();
+                starts.put(each, number < offsets.length ? offsets[number] : KafkaPartitionSplit.EARLIEST_OFFSET);
+            }
+            return starts;
+        }
+
+        @Override
+        public OffsetResetStrategy getAutoOffsetResetStrategy() {
+            return OffsetResetStrategy.EARLIEST;
+        }
     }
 
     private static final class Unread implements KafkaRecordDeserializationSchema<Message> {
@@ -91,7 +119,9 @@ public final class Topics {
         /** No timestamp: with event time on it, retention would delete the results of a replay. */
         @Override
         public ProducerRecord<byte[], byte[]> serialize(Result result, KafkaSinkContext context, Long time) {
-            return new ProducerRecord<>(topics.get(result.output), result.key, result.value);
+            Integer partition = result.output == GLOBAL || result.output == ALERTS ? Integer.valueOf(0) : null;
+            return new ProducerRecord<>(
+                    topics.get(result.output), partition, result.key, result.value, List.of(Receipts.header(result.batch)));
         }
 
         /** Tells the sink where to look for transactions that a crash left open. */

@@ -41,9 +41,12 @@ def parallelism_of(stream: DataStream) -> int:
     return int(stream._j_data_stream.getParallelism())
 
 
-def read_topic(env: StreamExecutionEnvironment, topic: str, client: dict[str, str]) -> DataStream:
-    """The topic's messages, unread, each with its partition, offset and timestamp."""
-    return DataStream(jvm().rept.Topics.read(env._j_stream_execution_environment, topic, client))
+def read_topic(
+    env: StreamExecutionEnvironment, topic: str, client: dict[str, str], starts: Sequence[int] = ()
+) -> DataStream:
+    """The topic's messages, unread. Without stored state, partition n starts at `starts[n]`."""
+    java_env = env._j_stream_execution_environment
+    return DataStream(jvm().rept.Topics.read(java_env, topic, client, list(starts)))
 
 
 def write_topics(

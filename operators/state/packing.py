@@ -1,6 +1,7 @@
 """The format of messages between stages, and of stored state: JSON, then raw arrays.
 
 Loading it runs no code. Checkpoints hold it, so a change needs a new VERSION and a migration.
+Version 2 added fields to the heads, and replaced the `clock` of distinct by its `place`.
 """
 
 import json
@@ -14,7 +15,7 @@ import numpy as np
 from rept._model.edges import EdgeBatch
 from rept._model.errors import ReptError
 
-VERSION = 1
+VERSION = 2
 _MAGIC = b"rept"
 _HEADER = struct.Struct("<4sII")
 _NARROWED_FROM = 64
@@ -52,7 +53,7 @@ def unpack(data: bytes, start: int = 0) -> Any:
     magic, version, size = _HEADER.unpack_from(data, start)
     if magic != _MAGIC:
         raise ReptError("the stored state was not written by rept, or is damaged")
-    if version != VERSION:
+    if not 1 <= version <= VERSION:
         raise ReptError(f"stored state: expected format version {VERSION}, found {version}")
     start += _HEADER.size
     place = start + size

@@ -24,9 +24,10 @@ from rept._model.edges import SECOND, EdgeBatch
 from rept.job.flink.rest import UnreachableError, request
 from rept.job.kafka.clients import Kafka
 from rept.job.kafka.local_broker import kafka_jars, local_broker
+from rept.job.kafka.offsets import TopicOffsets
 from rept.job.kafka.producer import Sender
 from rept.job.kafka.result_reader import ResultReader
-from rept.job.kafka.topics import EDGE_PARTITIONS, Tails, create_missing, result_topics
+from rept.job.kafka.topics import EDGE_PARTITIONS, create_missing, result_topics
 from rept.job.system.processes import LOOPBACK, free_port
 from rept.operators.jvm.jars import compile_java
 from rept.operators.jvm.maven import java
@@ -111,26 +112,19 @@ def kafka(bench: Bench) -> None:
     file.write_bytes(json_lines(inputs.packets(records, records // 20))[0].data)
     expected = count(file).records
     with _broker(bench) as broker:
-        create_missing(broker, {"single": EDGE_PARTITIONS})
+        libraries = f"{bench.scratch}:{kafka_jars()}/*"
         compile_java(
             [Path(__file__).with_name("Fill.java")], [*kafka_jars().glob("*")], bench.scratch
         )
-        fill = [
-            java(),
-            "-cp",
-            f"{bench.scratch}:{kafka_jars()}/*",
-            "Fill",
-            broker.brokers,
-            "single",
-        ]
-        subprocess.run(
-            [*fill, str(EDGE_PARTITIONS)], stdin=file.open(), capture_output=True, check=True
-        )
+        for topic, partitions in (("single", EDGE_PARTITIONS), ("wide", 256)):
+            create_missing(broker, {topic: partitions})
+            fill = [java(), "-cp", libraries, "Fill", broker.brokers, topic, str(partitions)]
+            subprocess.run(fill, stdin=file.open(), capture_output=True, check=True)
         timed(REPT, "produce", file, "--brokers", broker.brokers, "--topic", "packed")
 
         def rate(topic: str, peer: str | None = None) -> float:
-            with contextlib.closing(Tails(broker, topic)) as tails:
-                messages = sum(tails.find(when_busy=True).values())
+            with contextlib.closing(TopicOffsets(broker, topic)) as offsets:
+                messages = sum(partition.end for partition in offsets.view().partitions)
             source = ["--brokers", broker.brokers, "--topic", topic, "--until-end", "--json"]
             command = (
                 [*PEER, peer, cores(), broker.brokers, topic] if peer else [REPT, "run", *source]
@@ -143,8 +137,9 @@ def kafka(bench: Bench) -> None:
                     agree(topic, [*map(json.loads, printed)], expected)
             return share * records / 1e6
 
-        single, packed, loads, discard = bench.in_turns(
+        single, wide, packed, loads, discard = bench.in_turns(
             partial(rate, "single"),
+            partial(rate, "wide"),
             partial(rate, "packed"),
             partial(rate, "single", "json_loads"),
             partial(rate, "single", "discard"),
@@ -152,6 +147,7 @@ def kafka(bench: Bench) -> None:
     work = "Kafka, one JSON record a message, 10 M packets over 500,000 pairs"
     row(work, single, "PyFlink, `json.loads` only", loads, "M/s", at_least=10)
     row("the same", single, "JVM only, discarding", discard, "M/s", at_least=1 / 3)
+    row("the same over 256 partitions", wide, "4 partitions", single, "M/s", at_least=0.7)
     row("Kafka, as `produce` packs it", packed, "one record a message", single, "M/s", at_least=3)
 
 

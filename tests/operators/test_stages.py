@@ -139,7 +139,7 @@ def test_late_records_name_their_own_partition_and_offset(shards):
     """Offsets have gaps, partitions take turns, and a message holds any number of edges."""
     options = {"topic": "edges", "lateness_seconds": 0, "until": {0: 10**9}}
     pipeline = Pipeline(Layout(settings=Settings(window_seconds=WINDOW), shards=shards, **options))
-    pipeline.feed(frame([(0, at, encoded(("a", "b", START + WINDOW))) for at in range(9)]))
+    pipeline.feed(frame([(0, at, encoded(("a", "b", START + WINDOW))) for at in range(300)]))
     pipeline.deliver()
     chance, offset, messages, late = random.Random(0), 2**40, [], []
     for number in range(700):

@@ -18,6 +18,8 @@ from rept.operators.report import ReportStage
 from rept.operators.state.journal import Journal
 from rept.operators.wire.envelopes import EVERY_SHARD, Output, from_output
 
+PRESENT = 1_790_000_000.0
+"""On the wall clock. The tests' records are older."""
 STAGES = [DistinctStage, CountStage, ReduceStage, ReportStage]
 
 
@@ -40,14 +42,14 @@ def frame(messages):
 
 
 class Pipeline:
-    def __init__(self, layout, seed=0):
-        self.layout, self.chance, self.now = layout, random.Random(seed), 0.0
-        self.decode = Decode(layout, ReadOptions())
+    def __init__(self, layout, seed=0, log_starts=None):
+        self.layout, self.chance, self.now = layout, random.Random(seed), PRESENT
+        self.decode = Decode(layout, ReadOptions(), log_starts)
         self.stores, self.channels = defaultdict(Store), defaultdict(deque)
         self.output, self.stages = defaultdict(list), {}
 
-    def feed(self, data, source=0):
-        self._route((-1, source), self.decode.process(data))
+    def feed(self, data, source=0, view=None):
+        self._route((-1, source), self.decode.process(data, view))
 
     def deliver(self, count=10**9):
         while count and (busy := [key for key, queue in self.channels.items() if queue]):

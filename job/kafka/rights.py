@@ -1,0 +1,45 @@
+"""Checks that the brokers are new enough and grant the job its rights, or names what lacks."""
+
+import contextlib
+import re
+
+from kafka import errors
+from kafka.protocol.api_key import ApiKey
+
+from rept._model.errors import ReptError
+from rept.job.kafka.clients import Kafka
+
+_SEE = "docs/security.md lists the ACLs"
+
+
+def check_rights(kafka: Kafka, topic: str, results: list[str]) -> None:
+    """Topics that do not exist yet pass."""
+    with kafka.explained("describe the topics"), contextlib.closing(kafka.admin()) as admin:
+        if not {ApiKey.DescribeProducers, ApiKey.ListTransactions} <= admin.api_versions().keys():
+            raise ReptError(
+                f"Kafka at {kafka.brokers} cannot list transactions, which the job needs to "
+                "publish exactly once; it takes Kafka 3.0 or later"
+            )
+        described = admin.describe_topics([topic, *results])
+    for found in described:
+        needed = ["READ"] if found["name"] == topic else ["READ", "WRITE"]
+        if found["error_code"] != errors.TopicAuthorizationFailedError.errno:
+            granted = None if found["error_code"] else found.get("authorized_operations")
+            needed = [right for right in needed if granted and right not in granted]
+        if needed:
+            raise ReptError(
+                f"this user lacks the right to {' and '.join(map(str.title, needed))} the topic "
+                f"{found['name']}; {_SEE}"
+            )
+
+
+def refused_right(trace: str, transactions: str) -> str | None:
+    """If a job failed for want of a right, which one. Its transactional ids start as given."""
+    if "TransactionalIdAuthorizationException" in trace:
+        return (
+            "this user lacks the right to Write the transactional ids with the prefix "
+            f"{transactions}; {_SEE}"
+        )
+    if match := re.search(r"TopicAuthorizationException: .*?\[(.*?)\]", trace):
+        return f"this user has lost the right to Read or Write the topic {match[1]}; {_SEE}"
+    return None

@@ -1,0 +1,70 @@
+"""Turns a running job's gauges into warnings for its user."""
+
+import math
+import time
+from collections.abc import Callable, Iterator
+
+from rept._model.settings import format_duration
+from rept.operators.layout import Layout
+from rept.operators.tally_gauges import losses_in, transaction_in
+from rept.operators.topic_view import Loss, OpenTransaction
+
+_LATE_SHARE = 0.01
+_WARNING_SECONDS = 300
+# Producers that commit with their own checkpoints keep a transaction open for some seconds.
+_USUAL_TRANSACTION_SECONDS = 10
+
+
+class Troubles:
+    """Remembers what it has warned of. `owner` names the producer of an open transaction."""
+
+    def __init__(self, layout: Layout, owner: Callable[[OpenTransaction], str]) -> None:
+        self._layout, self._owner = layout, owner
+        self._late: tuple[int, int, float] | None = None
+        self._losses: dict[int, Loss] = {}
+        self._hanging: tuple[int, int, float] | None = None
+
+    def warnings(self, gauges: dict[str, int]) -> Iterator[str]:
+        """Those that are new since the last call."""
+        yield from self._lost_records(gauges)
+        yield from self._hanging_transaction(gauges)
+        yield from self._late_records(gauges)
+
+    def _lost_records(self, gauges: dict[str, int]) -> Iterator[str]:
+        for loss in losses_in(gauges):
+            if loss.first < loss.stop and self._losses.get(loss.partition) != loss:
+                self._losses[loss.partition] = loss
+                yield (
+                    f"{loss.text(str(self._layout.topic))}. Windows that may lack records are "
+                    "marked incomplete; raise the topic's retention"
+                )
+
+    def _hanging_transaction(self, gauges: dict[str, int]) -> Iterator[str]:
+        found, seconds = transaction_in(gauges), self._layout.idle_seconds
+        if found is None or found.age_ms < 1e3 * max(seconds, _USUAL_TRANSACTION_SECONDS):
+            return
+        partition, offset, at = self._hanging or (-1, -1, -math.inf)
+        if (found.partition, found.offset) != (partition, offset) and (
+            time.monotonic() - at >= _WARNING_SECONDS
+        ):
+            self._hanging = found.partition, found.offset, time.monotonic()
+            yield (
+                f"{self._layout.topic}, partition {found.partition}: the transaction of "
+                f"{self._owner(found)} has been open at offset {found.offset} for over "
+                f"{found.age_ms // 1000} s. Windows wait until it is committed or aborted"
+            )
+
+    def _late_records(self, gauges: dict[str, int]) -> Iterator[str]:
+        records, late = gauges.get("records", 0), gauges.get("late", 0)
+        before, late_before, at = self._late or (0, 0, -math.inf)
+        if time.monotonic() - at < _WARNING_SECONDS:
+            return
+        if late - late_before > _LATE_SHARE * (records - before) > 0:
+            self._late = records, late, time.monotonic()
+            yield (
+                f"{late - late_before:,} of {records - before:,} records came after their "
+                f"window had closed; raise --lateness, now "
+                f"{format_duration(self._layout.lateness_seconds)}, to wait longer"
+            )
+        elif records - before > 100_000:
+            self._late = records, late, at
