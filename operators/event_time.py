@@ -234,7 +234,9 @@ class Clock:
         """The latest time that the records of a silent topic bear out."""
         partitions = self._partitions.values()
         lead = max(partition.frontier for partition in partitions)
-        ahead = np.sort(np.concatenate([partition.unconfirmed(self._lateness) for partition in partitions]))
+        ahead = np.sort(
+            np.concatenate([partition.unconfirmed(self._lateness) for partition in partitions])
+        )
         if len(ahead) >= _FEWEST_WITNESSES or (len(ahead) and lead == NEVER):
             trusted = int(ahead[-_FEWEST_WITNESSES:][0])
             lead = max(lead, _reach(ahead, trusted, self._lateness))
