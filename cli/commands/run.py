@@ -226,6 +226,7 @@ def _on_topic(layout: Layout, kafka: "Kafka", source: TopicOptions) -> Layout:
     if not source.until_end and layout.settings.window_seconds is None:
         warn("with --window all, nothing is published until a run with --until-end")
     if created := topics.create_missing(kafka, {topic: topics.EDGE_PARTITIONS, **results}):
+        check_rights(kafka, topic, [*results])
         note(f"Created the topics {', '.join(created)}.")
     with kafka.explained(f"read {topic}"), closing(TopicOffsets(kafka, topic)) as offsets:
         noted = offsets.view(search_all=source.until_end)

@@ -8,16 +8,36 @@ from support.cluster import Cluster, copy_of_source, install, install_release, p
 
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
-    """One process runs the tests that share the cluster, and another the rest, in their order."""
+    """Tests that share the cluster, or a broker, run in one process and in their order."""
     for item in items:
         if Path(__file__).parent in item.path.parents:
-            group = "cluster" if "cluster" in item.fixturenames else "embedded"
+            shared = [name for name in ("cluster", "hasty_broker") if name in item.fixturenames]
+            group = shared[0] if shared else "embedded"
             item.add_marker(pytest.mark.xdist_group(group))
 
 
 @pytest.fixture(scope="session")
 def broker(tmp_path_factory):
     broker = Broker(tmp_path_factory.mktemp("broker"))
+    broker.start()
+    yield broker
+    broker.process.kill()
+
+
+@pytest.fixture(scope="session")
+def hasty_broker(tmp_path_factory):
+    """A broker with ACLs, which does in seconds what others do in minutes or days."""
+    settings = {
+        "transaction.abort.timed.out.transaction.cleanup.interval.ms": 500,
+        "transaction.remove.expired.transaction.cleanup.interval.ms": 500,
+        "transactional.id.expiration.ms": 40_000,
+        "log.cleaner.backoff.ms": 500,
+        "log.retention.check.interval.ms": 500,
+        "log.initial.task.delay.ms": 500,
+        "authorizer.class.name": "org.apache.kafka.metadata.authorizer.StandardAuthorizer",
+        "allow.everyone.if.no.acl.found": "true",
+    }
+    broker = Broker(tmp_path_factory.mktemp("hasty"), settings)
     broker.start()
     yield broker
     broker.process.kill()

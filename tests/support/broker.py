@@ -27,12 +27,15 @@ def _lasting_port():
 class Broker:
     """A broker with a plain listener, and one that needs TLS, a certificate and a password."""
 
-    def __init__(self, folder):
+    def __init__(self, folder, settings=None):
+        self.settings = settings or {}
         self.folder, self.port, self.secure_port = folder, _lasting_port(), _lasting_port()
         self.address, self.secure_address = (
             f"127.0.0.1:{p}" for p in (self.port, self.secure_port)
         )
         self._controller, self._names = _lasting_port(), itertools.count()
+        self.relayed_port, self.relay_port = _lasting_port(), _lasting_port()
+        """A third listener, which tells its clients to come through a Relay."""
         self.store = folder / "store.p12"
         keytool = Path(java()).resolve().with_name("keytool")
         options = ["-genkeypair", "-keyalg", "EC", "-dname", "CN=rept", "-ext", "san=ip:127.0.0.1"]
@@ -41,17 +44,22 @@ class Broker:
 
     def start(self):
         # A killed JVM counts as ended a moment before its last thread has closed the sockets.
-        ports = self.port, self.secure_port, self._controller
+        ports = self.port, self.secure_port, self.relayed_port, self._controller
         wait_for(lambda: all(map(is_free, ports)), "the broker's ports", 30)
         controller = f"127.0.0.1:{self._controller}"
+        direct = f"PLAINTEXT://{self.address},SASL_SSL://{self.secure_address}"
         settings = {
             "controller.quorum.voters": f"1@{controller}",
-            "listeners": f"PLAINTEXT://{self.address},SASL_SSL://{self.secure_address},"
+            "listeners": f"{direct},RELAYED://127.0.0.1:{self.relayed_port},"
             f"CONTROLLER://{controller}",
+            "advertised.listeners": f"{direct},RELAYED://127.0.0.1:{self.relay_port}",
+            "listener.security.protocol.map": "PLAINTEXT:PLAINTEXT,SASL_SSL:SASL_SSL,"
+            "RELAYED:PLAINTEXT,CONTROLLER:PLAINTEXT",
             "sasl.enabled.mechanisms": "PLAIN",
             "listener.name.sasl_ssl.plain.sasl.jaas.config": f'{_LOGIN} user_ada="{PASSWORD}";',
             "listener.name.sasl_ssl.ssl.client.auth": "required",
             **self._stores(),
+            **self.settings,
         }
         options = [f"-D{key}={value}" for key, value in settings.items()]
         self.process = Background(
@@ -84,10 +92,11 @@ class Broker:
         path.write_text("".join(f"{key}={value}\n" for key, value in properties.items() if value))
         return path
 
-    def topic(self, partitions=4):
-        name = f"t{next(self._names)}"
+    def topic(self, partitions=4, name=None, **configs):
+        name = name or f"t{next(self._names)}"
+        settings = {"num_partitions": partitions, "configs": configs}
         with self.admin() as admin:
-            admin.create_topics({name: {"num_partitions": partitions}}, wait_for_metadata=True)
+            admin.create_topics({name: settings}, wait_for_metadata=True)
         return Topic(self, name)
 
     def admin(self):
@@ -114,6 +123,11 @@ class Topic:
             ]
             for future in sent:
                 future.get(120)
+
+    def delete_before(self, offsets):
+        """What retention does: move the start of each of these partitions."""
+        with self.broker.admin() as admin:
+            admin.delete_records({TopicPartition(self.name, n): at for n, at in offsets.items()})
 
     def results(self, suffix, prefix=None):
         """What a read_committed consumer sees now, as (key, record)."""

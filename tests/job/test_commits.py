@@ -1,0 +1,136 @@
+"""Each window is published once, whatever becomes of the sink's transactions."""
+
+import contextlib
+from itertools import chain
+
+import pytest
+from kafka.admin import ACL, ACLOperation, ACLPermissionType, ResourcePattern, ResourceType
+from kafka.admin import ACLResourcePatternType as Match
+from support import error_of
+from support.answers import by_place, counted
+from support.hours import SMALL, hours, send, whole, windows_of
+from support.processes import Run, wait_for
+from support.relay import END_TXN, Relay
+
+# Only the checkpoints that follow a closed window are taken, so the last one names a transaction.
+RARE_CHECKPOINTS = ["--checkpoint-interval", "1h", "--idle", "1h"]
+
+
+def transactions(broker, name):
+    """The states of the transactional ids that start with `name`."""
+    with broker.admin() as admin:
+        listed = chain(*admin.list_transactions().values())
+    return [each.state.value for each in listed if each.transactional_id.startswith(name)]
+
+
+def resumes_and_has_published_once(folder, topic, rows):
+    with Run(folder, topic, *SMALL, "--until-end") as run:
+        assert "warning" not in run.finish().stderr
+    assert whole(topic.records("global")) == windows_of(folder, rows)
+    assert by_place(topic.records("local")) == counted(folder, folder / "rows.jsonl")[1]
+
+
+def short_transactions(folder):
+    (config := folder / "client.properties").write_text("transaction.timeout.ms=20000\n")
+    return ["--kafka-config", config]
+
+
+@pytest.mark.parametrize(
+    ("committed", "down_until"),
+    [
+        (True, "expired"),
+        (False, "aborted"),
+        pytest.param(False, "expired", marks=pytest.mark.long),
+        pytest.param(False, "at once", marks=pytest.mark.long),
+        pytest.param(True, "at once", marks=pytest.mark.long),
+    ],
+)
+def test_a_kill_just_after_a_checkpoint(committed, down_until, hasty_broker, tmp_path):
+    topic, rows = hasty_broker.topic(1), hours(0, 3)
+    name = f"{topic.name}-{topic.name}"
+    send(topic, rows)
+    options = [*SMALL, *RARE_CHECKPOINTS]
+    options += short_transactions(tmp_path) if down_until != "at once" else []
+    with Relay(hasty_broker) as relay:
+        relay.withheld = set() if committed else {END_TXN}
+        with Run(tmp_path, topic, *options, "--brokers", relay.address) as run:
+            run.until(lambda: len(run.windows()) == 2 or relay.caught.is_set(), "the commit")
+    assert len(topic.records("global")) == (2 if committed else 0)
+    if down_until == "expired":
+        wait_for(lambda: not transactions(hasty_broker, name), "the ids to expire")
+    elif down_until == "aborted":
+        wait_for(lambda: "Ongoing" not in transactions(hasty_broker, name), "the abort")
+    resumes_and_has_published_once(tmp_path, topic, rows)
+
+
+@pytest.mark.long
+def test_a_transaction_that_is_aborted_under_a_running_job(hasty_broker, tmp_path):
+    topic, rows = hasty_broker.topic(1), hours(0, 3)
+    send(topic, rows)
+    with Relay(hasty_broker) as relay:
+        relay.withheld = {END_TXN}
+        options = [*SMALL, "--idle", "1h", *short_transactions(tmp_path)]
+        with Run(tmp_path, topic, *options, "--brokers", relay.address) as run:
+            run.until(relay.caught.is_set, "the commit")
+            name = f"{topic.name}-{topic.name}"
+            wait_for(lambda: "Ongoing" not in transactions(hasty_broker, name), "the abort")
+            relay.let_through()
+            run.until(lambda: len(run.windows()) == 2, "the windows")
+            run.interrupt()
+    resumes_and_has_published_once(tmp_path, topic, rows)
+
+
+@pytest.mark.parametrize("upgraded", [False, pytest.param(True, marks=pytest.mark.long)])
+def test_jobs_whose_topics_start_alike_leave_each_other_alone(
+    upgraded, hasty_broker, tmp_path, request
+):
+    edges = hasty_broker.topic(1)
+    european, prefix = hasty_broker.topic(1, f"{edges.name}-eu"), ["--out-prefix", edges.name]
+    send(edges, hours(0, 1))
+    if upgraded:
+        rept = request.getfixturevalue("released")
+        with Run(tmp_path / "first", edges, *SMALL, rept=rept) as run:
+            run.gauges_show(records=600)
+            run.interrupt()
+    european.send((0, b"{"))  # its rejection opens a transaction, which no checkpoint ends
+    with Run(tmp_path / "other", european, *SMALL, *prefix, *RARE_CHECKPOINTS) as other:
+        name = f"{edges.name}-{european.name}"
+        other.until(lambda: "Ongoing" in transactions(hasty_broker, name), "its transaction")
+        with Run(tmp_path / "first", edges, *SMALL) as run:
+            run.gauges_show(records=600)
+            assert "Ongoing" in transactions(hasty_broker, name)
+            other.interrupt()
+            assert "warning" not in other.stderr + run.stderr
+    assert [record["topic"] for record in edges.records("rejected")] == [european.name]
+
+
+@contextlib.contextmanager
+def denied(broker, operation, kind, name, match=Match.LITERAL):
+    pattern = ResourcePattern(kind, name, match)
+    rules = [(ACLOperation.ALL, ACLPermissionType.ALLOW), (operation, ACLPermissionType.DENY)]
+    with broker.admin() as admin:
+        assert not admin.create_acls([ACL("User:*", "*", *rule, pattern) for rule in rules])[
+            "failed"
+        ]
+        yield
+
+
+@pytest.mark.parametrize(
+    ("right", "suffix"), [("Read", ""), ("Read", ".alerts"), ("Write", ".local")]
+)
+def test_a_missing_right_on_a_topic_is_named(right, suffix, hasty_broker):
+    topic = hasty_broker.topic(1)
+    with denied(hasty_broker, ACLOperation[right.upper()], ResourceType.TOPIC, topic.name + suffix):
+        line = error_of("run", *topic.options, "--out-prefix", topic.name)
+    assert f"lacks the right to {right} the topic {topic.name}{suffix}" in line
+
+
+@pytest.mark.long
+def test_a_missing_right_on_transactions_is_named(hasty_broker, tmp_path):
+    topic, kind = hasty_broker.topic(1), ResourceType.TRANSACTIONAL_ID
+    name = f"{topic.name}-{topic.name}"
+    with (
+        denied(hasty_broker, ACLOperation.WRITE, kind, name, Match.PREFIXED),
+        Run(tmp_path, topic, *SMALL) as run,
+    ):
+        assert f"Write the transactional ids with the prefix {name}" in run.finish(1).stderr
