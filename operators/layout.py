@@ -17,7 +17,7 @@ _BEFORE_THE_OPTION = {"--memory": "unset"}
 class Layout:
     settings: Settings
     shards: int
-    """The keys of each keyed stage. Stored state fixes it; the parallelism may change."""
+    """The number of keys of each keyed stage. Stored state fixes it, unlike the parallelism."""
     topic: str | None = None
     lateness_seconds: float = 60
     idle_seconds: float = 60
@@ -43,7 +43,7 @@ class Layout:
 
 
 def check_shape(stored: dict[str, str], given: dict[str, str], place: str) -> None:
-    """Refuse state that other options made."""
+    """Raise if the stored state was made with other options than this run's."""
     changes = [
         f"{option} {value}, but this run has {option} {given.get(option)}"
         for option, value in (_BEFORE_THE_OPTION | stored).items()

@@ -16,6 +16,7 @@ FAR_AHEAD = "far ahead"
 def rejection(
     reason: str, detail: str, topic: str | None, position: int, line: int | None, record: str | None
 ) -> tuple[None, str]:
+    """One message of the rejected topic, as (key, value)."""
     partition, offset = divmod(position, 1 << OFFSET_BITS)
     fields = {
         "schema": SCHEMA,
@@ -33,7 +34,7 @@ def rejection(
 def edge_rejections(
     reason: str, detail: str, topic: str | None, edges: EdgeBatch, positions: Positions
 ) -> Iterator[tuple[None, str]]:
-    """For records that were readable. Each is given back as a JSON edge record."""
+    """Rejections of edges that were readable. Each quotes its edge as a JSON edge record."""
     assert edges.time is not None
     columns = names_of(edges.src, edges.names), names_of(edges.dst, edges.names)
     for src, dst, time, position in zip(
