@@ -124,11 +124,14 @@ def test_a_delayed_record_counts_until_its_window_closes_and_is_then_rejected(li
     assert live.window(0)["triangles"] == 1
 
     first = live.end_of(live.partitions[-1])
-    for name in range(20):
-        live.triangle(f"late{name}", 5)
-    late = live.rejected(60)
+    # The warning needs a share of all records to be late, those of earlier tests included.
+    count = 60 + live.before["records"] // 50
+    edges = [(f"late{n}", f"late{n + 1}", live.start + 5) for n in range(count - 3)]
+    live.topic.send(*((live.partitions[-1], edge) for edge in edges))
+    live.triangle("late", 5)
+    late = live.rejected(count)
     assert {record["reason"] for record in late} == {"late"}
-    assert sorted(record["offset"] for record in late) == list(range(first, first + 60))
+    assert sorted(record["offset"] for record in late) == list(range(first, first + count))
     assert '"src": "late' in late[0]["record"]
     live.run.said(r"came after their window had closed; raise --lateness, now 1m")
     live.advance_to(2 * HOUR + 61)
