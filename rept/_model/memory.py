@@ -17,7 +17,7 @@ ADVISE_CAP_FROM = 10**9
 
 _MOST_PROCESSOR = 1 << 35  # a processor numbers its half-edges in 32 bits
 _LEAST_PER_PROCESSOR = 50_000
-_SMALLEST_BATCH, _LARGEST_FREE_BATCH = 1 << 12, 1 << 19
+_SMALLEST_BATCH, _LARGEST_FREE_BATCH = 1 << 12, 1 << 18
 _BATCH_BYTES_PER_EDGE = 64
 _UNITS = {
     **{f"{letter}B": 1000**power for power, letter in enumerate("kMGT", 1)},
@@ -62,7 +62,7 @@ class Shares:
         waiting, repeats = memory // 16, 0 if assume_distinct else memory // 4
         # A batch costs one pass over all stored edges, so it grows with the cap. Up to a fixed
         # size it comes on top of the cap, and what it needs beyond that comes out of it.
-        batch = max(_SMALLEST_BATCH, min(memory // 244, _LARGEST_FREE_BATCH), memory // 2048)
+        batch = max(_SMALLEST_BATCH, min(memory // 488, _LARGEST_FREE_BATCH), memory // 2048)
         for_batch = _BATCH_BYTES_PER_EDGE * max(batch - _LARGEST_FREE_BATCH, 0)
         processors = memory - waiting - repeats - NODE_SKETCH_BYTES - for_batch
         return cls(waiting, repeats, min(processors // c, _MOST_PROCESSOR), batch)

@@ -24,10 +24,12 @@ ONE = 1 << 16
 """Triangles are counted in units of 1 / ONE. Whole numbers add up the same in any order."""
 
 Worths = NDArray[np.int16]
-"""By the lower degree of an edge's ends: by how many levels the edge is favoured."""
+"""By how many levels an edge is favoured. First by the lower degree of its ends; and then, for an
+edge to a *leaf* (a node with no other edge), by the higher degree."""
 DEGREES = 4096
-# A node that is not in the table has one edge too: the one that is arriving.
-_LOG_DEGREE = np.log2(np.maximum(np.arange(DEGREES), 1) + 1)
+_LOG_DEGREE = np.log2(np.arange(DEGREES) + 1)
+_HUB_OCTAVES = 6
+_LOG_HUB = np.maximum(_LOG_DEGREE - 6, 0)  # from 0 at a degree of 63, up to _HUB_OCTAVES
 
 # A stored half-edge has a 16-bit *code*: its level, and then 5 bits for the chance q that its edge
 # had in the repeat filter, in steps of 8 levels.
@@ -38,18 +40,23 @@ ODDS = WEIGHT[: 8 * (CODE_MASK + 1) : 8] - 1
 
 
 def worths(leaves: int) -> Worths:
-    """For a processor where `leaves` in a hundred nodes have had just one edge.
+    """For a processor where `leaves` in a hundred nodes are leaves.
 
-    A flood is nearly all leaves, and then it pays to favour the other nodes more steeply.
+    A flood is nearly all leaves. It then pays to favour the other nodes more steeply, and to give
+    up first the edges between a leaf and a hub.
     """
-    power = 0.55 + 0.5 * (leaves / 100) ** 2
-    table: Worths = np.rint(PER_OCTAVE * power * _LOG_DEGREE).astype(np.int16)
+    flood = (leaves / 100) ** 2
+    power = 0.55 + 0.5 * flood
+    octaves = np.concatenate([power * _LOG_DEGREE, power - flood * _LOG_HUB])
+    table: Worths = np.rint(PER_OCTAVE * (octaves + _HUB_OCTAVES)).astype(np.int16)
     return table
 
 
 @inline
 def worth(table: Worths, degree: int, other_degree: int) -> np.int64:
-    return np.int64(table[min(np.int64(degree), np.int64(other_degree), DEGREES - 1)])
+    lower = min(np.int64(degree), np.int64(other_degree), DEGREES - 1)
+    higher = min(max(np.int64(degree), np.int64(other_degree)), DEGREES - 1)
+    return np.int64(table[lower if lower > 1 else DEGREES + higher])
 
 
 @inline

@@ -71,6 +71,18 @@ class CappedFilter:
         chance = (passing[kept] - 1).astype(np.uint16)
         return EdgeBatch(edges.src[kept], edges.dst[kept], time, edges.names, chance)
 
+    def without_known(self, edges: EdgeBatch) -> EdgeBatch:
+        """Leaves out edges that are known to have passed. It changes nothing, so order is free."""
+        if not any(self._counts):
+            return edges
+        hashes, rows, starts = _by_slice(edges.src, edges.dst, self._salt)
+        unknown = np.ones(len(edges), np.bool_)
+        for number in np.flatnonzero(np.diff(starts)).tolist():
+            if self._counts[number] and (held := self._slices[number]).dtype == np.uint64:
+                part = slice(starts[number], starts[number + 1])
+                _mark_known(held, hashes[part], rows[part], unknown)
+        return edges if unknown.all() else edges.take(np.flatnonzero(unknown))
+
     def _sift(
         self, number: int, hashes: Hashes, rows: NDArray[np.uint32], passing: NDArray[np.int32]
     ) -> None:
@@ -159,6 +171,16 @@ def _sift_exactly(
             table[slot], passing[rows[at]] = hashes[at], CERTAIN + 1
             count += 1
     return len(hashes), count
+
+
+@lean_kernel
+def _mark_known(
+    table: Hashes, hashes: Hashes, rows: NDArray[np.uint32], unknown: NDArray[np.bool_]
+) -> None:
+    for at in range(len(hashes)):
+        if at + _AHEAD < len(hashes):
+            prefetch(table, below(hashes[at + _AHEAD], len(table)))
+        unknown[rows[at]] = table[_slot(table, hashes[at])] == 0
 
 
 @kernel

@@ -100,9 +100,11 @@ class Processor:
         return 44 + (len(self.names[node].encode()) + 1 if node < 0 else 0)
 
     def worth(self, u, w):
-        least = min(self.nodes[node].degree if node in self.nodes else 1 for node in (u, w))
-        power = 0.55 + 0.5 * (self.leaves / 100) ** 2
-        return round(32 * power * math.log2(min(least, 4095) + 1))
+        degrees = (self.nodes[node].degree if node in self.nodes else 1 for node in (u, w))
+        lower, higher = sorted(math.log2(min(degree, 4095) + 1) for degree in degrees)
+        flood = (self.leaves / 100) ** 2
+        hub = max(higher - 6, 0) if lower == 1 else 0
+        return round(32 * ((0.55 + 0.5 * flood) * lower - flood * hub + 6))
 
     def add(self, number, u, v, passing):
         q, coins = passing / PRINTS, mix(number ^ salt(self.seed, 1))
