@@ -68,7 +68,7 @@ def _exit_status() -> int:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 1
     except MemoryError:
-        note("error: out of memory; a lower --budget or a shorter --window needs less")
+        note("error: out of memory; set a cap that this machine can hold, as in --memory 512MB")
         return 1
     except OSError as error:
         place = f"{error.filename}: " if error.filename else ""

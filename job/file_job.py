@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 from pathlib import Path
 
+from rept._core.sorter import EdgeSorter
 from rept._formats.options import ReadOptions
 from rept._model.edges import EdgeBatch
 from rept.job.flink.checkpoints import checkpoint_settings
@@ -34,6 +35,8 @@ def run_files(
         # A cluster's TaskManagers read from here, and may run as another user.
         folder.chmod(0o755 if placement.cluster else 0o700)
         frames = folder.resolve() / "frames"
+        if layout.settings.memory:
+            batches = _in_time_order(batches, layout.settings.shares.waiting)
         if not spool(batches, frames):
             layout = replace(layout, settings=replace(layout.settings, window_seconds=None))
         if not frames.stat().st_size:
@@ -58,3 +61,14 @@ def run_files(
         finally:
             if placement.cluster:
                 envelopes.close()
+
+
+def _in_time_order(batches: Iterable[EdgeBatch], allowance: int) -> Iterator[EdgeBatch]:
+    """Unsorted files would be released all at once at their end, into Flink's own queues."""
+    with contextlib.closing(EdgeSorter(allowance)) as sorter:
+        for batch in batches:
+            if batch.time is None:
+                yield batch
+            else:
+                sorter.add(batch)
+        yield from sorter.release()

@@ -4,6 +4,7 @@ import math
 import time
 from collections.abc import Callable, Iterator
 
+from rept._model.memory import ADVISE_CAP_FROM, CAP_ADVICE
 from rept._model.settings import format_duration
 from rept.operators.layout import Layout
 from rept.operators.tally_gauges import losses_in, transaction_in
@@ -21,6 +22,7 @@ class Troubles:
     def __init__(self, layout: Layout, owner: Callable[[OpenTransaction], str]) -> None:
         self._layout, self._owner = layout, owner
         self._late: tuple[int, int, float] | None = None
+        self._may_advise_cap = layout.settings.memory is None
         self._losses: dict[int, Loss] = {}
         self._hanging: tuple[int, int, float] | None = None
 
@@ -29,6 +31,9 @@ class Troubles:
         yield from self._lost_records(gauges)
         yield from self._hanging_transaction(gauges)
         yield from self._late_records(gauges)
+        if self._may_advise_cap and gauges.get("memory_bytes", 0) > ADVISE_CAP_FROM:
+            self._may_advise_cap = False
+            yield f"{CAP_ADVICE}, which needs a new --state-dir"
 
     def _lost_records(self, gauges: dict[str, int]) -> Iterator[str]:
         for loss in losses_in(gauges):

@@ -8,6 +8,7 @@ from pyflink.common import Types
 from pyflink.datastream import DataStream, StreamExecutionEnvironment
 
 from rept._formats.options import ReadOptions
+from rept._model.memory import parse_size
 from rept._model.settings import Settings, parse_window
 from rept.operators.jvm.handles import BYTES, lines
 from rept.operators.jvm.jars import own_jar
@@ -29,6 +30,7 @@ def count_triangles(
     edges: DataStream,
     *,
     window: str = "1h",
+    memory: int | str | None = None,
     m: int | None = None,
     budget: int | None = None,
     c: int = 4,
@@ -44,13 +46,14 @@ def count_triangles(
     `(src, dst)` or `(src, dst, ts)`. One without a time takes its Flink timestamp, or else the
     present. Windows close by the stream's watermarks, and when it ends.
 
-    The options are those of `rept run`. `shards` is the environment's parallelism unless given;
-    give it if the job will be restored at another parallelism.
+    The options are those of `rept run`; `memory` takes bytes, or text such as "512MB". `shards` is
+    the environment's parallelism unless given; give it if the job will be restored at another one.
 
     Raises:
         ValueError: For options that are out of range or exclude each other.
     """
     settings = Settings(
+        memory=parse_size(memory) if isinstance(memory, str) else memory,
         m=m,
         budget=budget,
         c=c,

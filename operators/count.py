@@ -3,13 +3,15 @@
 import time
 from collections import Counter
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
+from rept._core.capped.shard import CappedShard
 from rept._core.estimates import column_totals
 from rept._core.order import Waiting, in_common_order, joined
 from rept._core.shard import Partial, Shard
 from rept._model.edges import MAX_TIME
 from rept._model.windows import Windows
+from rept.operators.capped.backlog import Logs
 from rept.operators.layout import Layout
 from rept.operators.messages import (
     ClosedWindow,
@@ -17,6 +19,7 @@ from rept.operators.messages import (
     CountStatus,
     DistinctEdges,
     DistinctStatus,
+    Filtered,
     OpenWindow,
 )
 from rept.operators.state.journal import Journal
@@ -26,9 +29,12 @@ _SMALL_LOG_BYTES = 1 << 20
 _STATUS_SECONDS = 0.5
 _LONGEST_REST_SECONDS = 15.0
 
+Closed = list[tuple[ClosedWindow, list[Partial]]]
+"""Windows, each with its counters for every shard of the reduce stage."""
+
 
 @dataclass
-class _Head:
+class CountHead:
     """The stored fields of a CountStage."""
 
     marks: list[int] = field(default_factory=list)
@@ -37,6 +43,10 @@ class _Head:
     """Each window that only some of those shards have closed, and its records so far."""
     incomplete: list[int] = field(default_factory=list)
     """Those of them that may lack records."""
+    filtered: list[tuple[int, list[Filtered]]] = field(default_factory=list)
+    """Under --memory: those windows again, with what their filters said."""
+    backlog: Logs | None = None
+    """Under --memory, the logs are those of a Backlog."""
 
 
 class _Window:
@@ -56,20 +66,22 @@ class _Window:
 
 
 class CountStage:
-    """Runs one shard's processors, and sends their counters on to be reduced as windows close."""
+    """Runs one shard's processors, and sends their counters on to be reduced as windows close.
+
+    Under --memory, capped/count.py replaces how edges are held and counted.
+    """
 
     def __init__(self, layout: Layout, number: int, journal: Journal) -> None:
         self._layout, self._number, self._journal = layout, number, journal
         self._windows = Windows(layout.settings.window_seconds)
-        head = journal.head(_Head)
+        head = journal.head(CountHead)
         self._marks = head.marks or [-MAX_TIME] * layout.shards
         self._records, self._incomplete = Counter(dict(head.records)), set(head.incomplete)
         self._open: dict[int, _Window] = {}
         self._filters: list[DistinctStatus | None] = [None] * layout.shards
         self._ended = [False] * layout.shards
         self._status_at = self._flush_at = 0.0
-        for window in journal.windows():
-            self._restore(window)
+        self._restore()
 
     def _window(self, window: int) -> _Window:
         if window not in self._open:
@@ -77,7 +89,11 @@ class CountStage:
             self._open[window] = _Window(shard)
         return self._open[window]
 
-    def _restore(self, window: int) -> None:
+    def _restore(self) -> None:
+        for window in self._journal.windows():
+            self._restore_window(window)
+
+    def _restore_window(self, window: int) -> None:
         held = self._window(window)
         for entry in self._journal.entries(window):
             if isinstance(entry, dict):
@@ -89,41 +105,62 @@ class CountStage:
 
     def process(self, envelope: bytes) -> Iterator[bytes]:
         message, before = opened(envelope, DistinctEdges), min(self._marks)
-        for window, edges in message.edges:
-            self._window(window).waiting.add(edges)
-            self._journal.append(window, edges)
+        self._hold(message)
         self._records.update({window.number: window.records for window in message.closed})
         self._incomplete.update(window.number for window in message.closed if not window.complete)
         sender, was_ended = message.sender, all(self._ended)
         self._marks[sender], self._ended[sender] = message.mark, message.ended
         self._filters[sender] = message.status
 
-        started = time.monotonic()
-        closed = self._advance() if min(self._marks) > before else []
+        started, closed = time.monotonic(), Closed()
+        for more in self._advance() if min(self._marks) > before else ():
+            if closed:
+                yield from self._send(closed, replace(self._status(), ended=False))
+            closed = more
         busy_until = _rest_until(started, 3)
         if closed or all(self._ended) != was_ended or time.monotonic() >= self._status_at:
-            status = self._status()
-            for part in range(self._layout.shards):
-                windows = [(window, partials[part]) for window, partials in closed]
-                yield to_shard(part, Counters(self._number, windows, status))
+            yield from self._send(closed, self._status())
         # A busy shard counts whole batches only, in step with the others.
         self._flush_at = max(self._flush_at, busy_until)
-        self._journal.commit(_Head(self._marks, list(self._records.items()), [*self._incomplete]))
+        self._commit()
 
-    def _advance(self) -> list[tuple[ClosedWindow, list[Partial]]]:
-        mark, closed = min(self._marks), []
+    def _hold(self, message: DistinctEdges) -> None:
+        for window, edges in message.edges:
+            self._window(window).waiting.add(edges)
+            self._journal.append(window, edges)
+
+    def _send(self, closed: Closed, status: CountStatus) -> Iterator[bytes]:
+        for part in range(self._layout.shards):
+            windows = [(window, partials[part]) for window, partials in closed]
+            yield to_shard(part, Counters(self._number, windows, status))
+
+    def _commit(self) -> None:
+        self._journal.commit(self._head())
+
+    def _head(self) -> CountHead:
+        return CountHead(self._marks, list(self._records.items()), [*self._incomplete])
+
+    def _advance(self) -> Iterator[Closed]:
+        """Counts up to the slowest mark, and gives the windows that close, one list a message."""
+        mark, closed = min(self._marks), Closed()
         last = self._windows.number(mark)
         for window in sorted(number for number in self._open if number <= last):
             self._open[window].count(mark)
             if window == last:
                 self._compact(window)
             else:
-                partials = self._open.pop(window).shard.partials()
-                complete = window not in self._incomplete
-                self._incomplete.discard(window)
-                closed.append((ClosedWindow(window, self._records.pop(window), complete), partials))
+                closed.append((self._close(window), self._open.pop(window).shard.partials()))
                 self._journal.drop(window)
-        return closed
+        yield closed
+
+    def _close(self, window: int) -> ClosedWindow:
+        complete = window not in self._incomplete
+        self._incomplete.discard(window)
+        return ClosedWindow(window, self._records.pop(window), complete)
+
+    def _earliest(self) -> tuple[int, Shard | CappedShard] | None:
+        """The earliest open window, and its processors."""
+        return (min(self._open), self._open[min(self._open)].shard) if self._open else None
 
     def _compact(self, window: int) -> None:
         held = self._open[window]
@@ -147,9 +184,8 @@ class CountStage:
         started = time.monotonic()
         self._status_at = started + _STATUS_SECONDS
         running = None
-        if self._open:
-            window = min(self._open)
-            shard = self._open[window].shard
+        if earliest := self._earliest():
+            window, shard = earliest
             if started >= self._flush_at:
                 # Small batches are dear, so keeping the running estimate fresh gets 5% of the time.
                 shard.flush()

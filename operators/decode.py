@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from rept._core.capped.filter import filter_shards
 from rept._core.hashing import edge_parts
 from rept._formats.messages import MessageDecoder
 from rept._formats.options import ReadOptions
@@ -57,7 +58,9 @@ class Decode:
         if edges:
             assert edges.time is not None
             whole.latest = int(edges.time.max())
-            if self._layout.shards > 1:
+            if self._layout.shards > 1 and self._layout.settings.memory:
+                parts = filter_shards(edges, self._layout.shards)
+            elif self._layout.shards > 1:
                 parts = edge_parts(edges.src, edges.dst, self._layout.shards)
         for shard in range(self._layout.shards):
             own = replace(whole, tally=None if shard else tally)

@@ -11,10 +11,11 @@ import numpy as np
 from rept._core.order import Waiting
 from rept._core.repeat_filter import Distinct
 from rept._counting import timed_filter
-from rept._model.edges import MAX_TIME, SECOND, EdgeBatch
+from rept._model.edges import MAX_TIME, EdgeBatch
 from rept._model.tally import Tally
 from rept._model.windows import Windows
 from rept._output.records import heading
+from rept.operators.capped.backlog import Logs
 from rept.operators.layout import Layout
 from rept.operators.messages import ClosedWindow, DecodedEdges, DistinctEdges, DistinctStatus
 from rept.operators.rejections import LATE, edge_rejections, loss_rejection
@@ -35,7 +36,7 @@ _RELEASE_SECONDS = 0.9
 
 
 @dataclass
-class _Head:
+class DistinctHead:
     """The stored fields of a DistinctStage. Each window's log holds its edges."""
 
     place: Place | None = None
@@ -51,17 +52,22 @@ class _Head:
     repeats: int = 0
     """In closed windows."""
     tally: Tally = field(default_factory=Tally)
+    backlog: Logs | None = None
+    """Under --memory, the logs are those of a Backlog."""
 
 
 class DistinctStage:
-    """Filters one share of the edges, keeps event time, rejects late records and closes windows."""
+    """Filters one share of the edges, keeps event time, rejects late records and closes windows.
+
+    Under --memory, capped/distinct.py replaces how edges are held and released.
+    """
 
     def __init__(
         self, layout: Layout, number: int, journal: Journal, now: Callable[[], float] = time.time
     ) -> None:
         self._layout, self._number, self._journal, self._now = layout, number, journal, now
         self._windows = Windows(layout.settings.window_seconds)
-        head = journal.head(_Head)
+        head = journal.head(DistinctHead)
         place = head.place if head.clock is None else released_place(head.clock, now())
         self._topic = TopicProgress(layout, place, now())
         self._losses: dict[int, Loss] = {}
@@ -81,26 +87,33 @@ class DistinctStage:
             yield from self._add(message.edges, message.positions)
         self._keep_time(message, now)
         yield from self._tell_of_losses()
-        held = sum(map(len, self._filters.values()))
         if (
             self._windows.number(self._target) > self._windows.number(self._mark)
-            or (self._target > self._mark and self._unsent >= max(_FEWEST_RELEASED, held // 8))
+            or (self._target > self._mark and self._worth_releasing())
             or now - self._sent_at >= _RELEASE_SECONDS
         ):
             self._sent_at, self._unsent = now, 0
             # Only a topic keeps sending messages, each of which can release one more step.
             yield from self._release(in_steps=self._layout.topic is not None)
-        self._park()
-        self._journal.commit(
-            _Head(
-                place=self._topic.state(),
-                mark=self._mark,
-                target=self._target,
-                latest=self._latest,
-                records=list(self._records.items()),
-                repeats=self._repeats,
-                tally=self._tally,
-            )
+        self._tidy()
+        self._commit()
+
+    def _worth_releasing(self) -> bool:
+        held = sum(map(len, self._filters.values()))
+        return self._unsent >= max(_FEWEST_RELEASED, held // 8)
+
+    def _commit(self) -> None:
+        self._journal.commit(self._head())
+
+    def _head(self) -> DistinctHead:
+        return DistinctHead(
+            place=self._topic.state(),
+            mark=self._mark,
+            target=self._target,
+            latest=self._latest,
+            records=list(self._records.items()),
+            repeats=self._repeats,
+            tally=self._tally,
         )
 
     def gauges(self) -> dict[str, int]:
@@ -159,18 +172,21 @@ class DistinctStage:
             if window == first_open:
                 # A delayed record of an open window takes the next place in the common order.
                 part.time = np.maximum(part.time, self._mark)
-            if window not in self._records:
-                self._filters[window] = timed_filter(self._layout.settings)
+            self._hold(window, part)
             self._records[window] += len(part)
-            held = self._filters.get(window)
-            if held is None:
-                self._journal.append(window, part)
-                continue
-            known = len(held)
-            if news := held.add(part):
-                self._journal.append(window, news)
-            self._unsent += len(held) - known
         yield from to_output(Output.REJECTED, (record for records in late for record in records))
+
+    def _hold(self, window: int, edges: EdgeBatch) -> None:
+        if window not in self._records:
+            self._filters[window] = timed_filter(self._layout.settings)
+        held = self._filters.get(window)
+        if held is None:
+            self._journal.append(window, edges)
+            return
+        known = len(held)
+        if news := held.add(edges):
+            self._journal.append(window, news)
+        self._unsent += len(held) - known
 
     def _reject(self, window: int, edges: EdgeBatch, positions: Positions) -> Iterator[Any]:
         self._tally.counted -= len(edges)
@@ -203,8 +219,7 @@ class DistinctStage:
             released += len(edges)
             if window < last:
                 self._repeats += self._repeats_in(window)
-                complete = self._topic.is_complete(*self._bounds(window))
-                closed.append(ClosedWindow(window, self._records.pop(window), complete))
+                closed.append(self._close(window))
                 del self._filters[window]
                 self._journal.drop(window)
                 self._mark = self._windows.end(window)
@@ -212,12 +227,12 @@ class DistinctStage:
                     break
         else:
             self._mark = self._target
-        self._topic.forget_before(self._bounds(self._windows.number(self._mark))[0])
+        self._topic.forget_before(self._windows.start(self._windows.number(self._mark)))
         yield self._message(pieces, closed)
 
-    def _bounds(self, window: int) -> tuple[int, int]:
-        end, seconds = self._windows.end(window), self._windows.seconds
-        return -MAX_TIME if seconds is None else end - seconds * SECOND, end
+    def _close(self, window: int) -> ClosedWindow:
+        complete = self._topic.is_complete(self._windows.start(window), self._windows.end(window))
+        return ClosedWindow(window, self._records.pop(window), complete)
 
     def _message(self, pieces: list[tuple[int, EdgeBatch]], closed: list[ClosedWindow]) -> bytes:
         ended = self._end is not None and self._mark >= self._end
@@ -231,7 +246,7 @@ class DistinctStage:
         message = DistinctEdges(self._number, self._mark, pieces, closed, ended, status)
         return to_shard(EVERY_SHARD, message)
 
-    def _park(self) -> None:
+    def _tidy(self) -> None:
         """Keep the earliest open window in memory, and as many of the next as fit."""
         if not (self._journal.durable and self._records):
             return

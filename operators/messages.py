@@ -49,12 +49,24 @@ class DecodedEdges:
 
 
 @dataclass
+class Filtered:
+    """What one shard's capped repeat filter knows of a window."""
+
+    exact: bool
+    """Whether it dropped nothing but repeats."""
+    nodes: bytes
+    """Its sketch of the distinct nodes."""
+
+
+@dataclass
 class ClosedWindow:
     """A window that takes no more records."""
 
     number: int
     records: int
     complete: bool
+    filtered: Filtered | None = None
+    """Under --memory, from distinct to count."""
 
 
 @dataclass

@@ -89,6 +89,7 @@ class ReportStage:
             "late": tally.rejected[LATE],
             "stored_edges": sum(status.stored_edges for status in shards),
             "memory_bytes": sum(status.memory_bytes for status in both),
+            "memory_cap_bytes": self._settings.memory or 0,
             "state_bytes": sum(status.state_bytes for status in both),
             "open_windows": max((status.open_windows for status in filters), default=0),
             "m": m,

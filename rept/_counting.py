@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from rept._core.estimates import NodeEstimates
 from rept._core.threads import ahead
 from rept._model.edges import MAX_TIME, EdgeBatch
-from rept._model.memory import ADVISE_CAP_FROM, format_size
+from rept._model.memory import ADVISE_CAP_FROM, CAP_ADVICE
 from rept._model.settings import Settings
 from rept._open_windows import Counted, OpenWindows, Progress, open_windows, timed_filter
 from rept._output.records import Record, Reporter
@@ -56,10 +56,7 @@ class Counting:
     def _held(self, size: int) -> None:
         if size > ADVISE_CAP_FROM:
             warn, self._warn = self._warn, _ignore
-            warn(
-                f"counting holds over {format_size(ADVISE_CAP_FROM)}, and grows with the traffic; "
-                "set a cap with --memory, as in --memory 512MB"
-            )
+            warn(CAP_ADVICE)
 
 
 def count_batches(batches: Iterable[EdgeBatch], settings: Settings) -> Iterator[WindowResult]:

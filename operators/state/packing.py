@@ -1,7 +1,8 @@
 """The format of messages between stages, and of stored state: JSON, then raw arrays.
 
 Loading it runs no code. Checkpoints hold it, so a change needs a new VERSION and a migration.
-Version 2 added fields to the heads, and replaced the `clock` of distinct by its `place`.
+Version 2 added fields to the heads, and replaced the `clock` of distinct by its `place`. It
+also added the state of --memory.
 """
 
 import json
@@ -32,7 +33,8 @@ def pack(value: Any, prefix: bytes = b"") -> bytes:
 
     def describe(item: Any) -> Any:
         if isinstance(item, EdgeBatch):
-            return {"@edges": [item.src, item.dst, item.time, list(item.names.items())]}
+            chance = [] if item.chance is None else [item.chance]
+            return {"@edges": [item.src, item.dst, item.time, list(item.names.items()), *chance]}
         if isinstance(item, bytes):
             blocks.append(item)
             return {"@bytes": len(item)}
@@ -66,8 +68,8 @@ def unpack(data: bytes, start: int = 0) -> Any:
             place += stored.nbytes
             return stored.copy() if base is None else np.add(stored, base, dtype=np.int64)
         if "@edges" in item:
-            src, dst, time, names = item["@edges"]
-            return EdgeBatch(src, dst, time, dict(names))
+            src, dst, time, names, *chance = item["@edges"]
+            return EdgeBatch(src, dst, time, dict(names), *chance)
         if "@bytes" in item:
             place += item["@bytes"]
             return bytes(data[place - item["@bytes"] : place])

@@ -14,6 +14,10 @@ MOST_MEMORY = 10**13
 NODE_SKETCH_BYTES = 1 << 14
 ADVISE_CAP_FROM = 10**9
 """Without a cap, tables of this size earn a warning that names --memory."""
+CAP_ADVICE = (
+    "counting holds over 1GB, and grows with the traffic; "
+    "set a cap with --memory, as in --memory 512MB"
+)
 
 _MOST_PROCESSOR = 1 << 35  # a processor numbers its half-edges in 32 bits
 _LEAST_PER_PROCESSOR = 50_000

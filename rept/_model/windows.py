@@ -20,6 +20,12 @@ class Windows:
             return MAX_TIME
         return 0 if self.seconds is None else time // (self.seconds * SECOND)
 
+    def start(self, number: int) -> int:
+        """The window's first microsecond."""
+        if number >= MAX_TIME:
+            return MAX_TIME
+        return -MAX_TIME if self.seconds is None else number * self.seconds * SECOND
+
     def end(self, number: int) -> int:
         """The first microsecond after the window."""
         return MAX_TIME if self.seconds is None else (number + 1) * self.seconds * SECOND

@@ -54,8 +54,8 @@ def worths(leaves: int) -> Worths:
 
 @inline
 def worth(table: Worths, degree: int, other_degree: int) -> np.int64:
-    lower = min(np.int64(degree), np.int64(other_degree), DEGREES - 1)
-    higher = min(max(np.int64(degree), np.int64(other_degree)), DEGREES - 1)
+    one, other = min(degree, DEGREES - 1), min(other_degree, DEGREES - 1)
+    lower, higher = min(one, other), max(one, other)
     return np.int64(table[lower if lower > 1 else DEGREES + higher])
 
 

@@ -1,0 +1,160 @@
+"""The edges that wait in a capped stage, and that stage's journal.
+
+The journal holds a snapshot of the stage's tables as they were at some time, and every edge from
+that time on. So the tables can be built again, and a newer snapshot makes older edges needless.
+"""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from rept._core.sorter import EdgeSorter
+from rept._model.edges import MAX_TIME, EdgeBatch
+from rept.operators.layout import Layout
+from rept.operators.state.journal import Journal
+
+_SNAPSHOT = 0
+"""The number of its log. The logs of edges have the later ones."""
+_LOG_BYTES = 1 << 23
+_SMALL_BYTES = 1 << 22
+# Flink's worker holds a few values of state in a cache, so none is large.
+_PIECE_BYTES = 1 << 19
+
+
+@dataclass
+class Log:
+    """One log of edges in the journal, with their earliest and latest time."""
+
+    number: int
+    edges: int = 0
+    earliest: int = MAX_TIME
+    latest: int = -MAX_TIME
+
+
+@dataclass
+class Logs:
+    """The stored fields of a Backlog."""
+
+    since: int = -MAX_TIME
+    """The snapshot, or else the windows that have closed, account for all earlier edges."""
+    logs: list[Log] = field(default_factory=list)
+    written: int = 0
+    """The number of the latest log."""
+
+
+class Backlog:
+    """Holds edges until their turn in the common order, on disk beyond this shard's share."""
+
+    def __init__(self, layout: Layout, journal: Journal, stored: Logs | None) -> None:
+        self._journal, self.stored = journal, stored or Logs()
+        # Every shard of two stages has one.
+        self.sorter = EdgeSorter(layout.settings.shares.waiting // (2 * layout.shards))
+        for log in self.stored.logs:
+            for edges in self._needed(log):
+                self.sorter.add(edges)
+
+    def snapshot(self) -> Any:
+        """What was stored by `compact`, or None. After a restart, `sorter` has all later edges."""
+        entries = self._journal.entries(_SNAPSHOT)
+        return _assembled(next(entries, None), entries)
+
+    def add(self, edges: EdgeBatch) -> None:
+        self.sorter.add(edges)
+        self._log(edges)
+
+    def forget_before(self, time: int) -> None:
+        """For when the windows before `time` have closed."""
+        if time > self.stored.since:
+            self.stored.since = time
+            self._journal.drop(_SNAPSHOT)
+            self._drop([log for log in self.stored.logs if log.latest < time])
+
+    def compact(
+        self, mark: int, nbytes: int, snapshot: Callable[[], Any], commit: Callable[[], None]
+    ) -> None:
+        """Trades the released edges for a snapshot, once they outweigh it and the waiting edges.
+
+        The tables hold `nbytes`, and all the edges before `mark`. `commit` writes the journal out.
+        """
+        logs = list(self.stored.logs)
+        size, edges = (
+            sum(self._journal.size(log.number) for log in logs),
+            sum(log.edges for log in logs),
+        )
+        waiting = size * len(self.sorter) // max(edges, 1)
+        if not logs or size - waiting <= max(waiting, nbytes) + _SMALL_BYTES:
+            return
+        self.stored.since = mark
+        self._journal.drop(_SNAPSHOT)
+        arrays: list[np.ndarray] = []
+        self._journal.append(_SNAPSHOT, _outline(snapshot(), arrays))
+        for array in arrays:
+            for start in range(0, len(array), step := _PIECE_BYTES // array.itemsize):
+                self._journal.append(_SNAPSHOT, array[start : start + step])
+        commit()  # a log must not be written to while it is read
+        self._start_log()
+        for log in logs:
+            if log.earliest < mark:
+                for later in self._needed(log):
+                    self._log(later)
+                    commit()
+                self._drop([log])
+        self._drop([log for log in self.stored.logs if not log.edges])
+
+    def _needed(self, log: Log) -> Iterator[EdgeBatch]:
+        if log.latest < self.stored.since:
+            return
+        for edges in self._journal.entries(log.number):
+            if later := edges.take(edges.time >= self.stored.since):
+                yield later
+
+    def _log(self, edges: EdgeBatch) -> None:
+        if not (self._journal.durable and edges):
+            return
+        assert edges.time is not None
+        logs = self.stored.logs
+        if not logs or self._journal.size(logs[-1].number) >= _LOG_BYTES:
+            self._start_log()
+        log = logs[-1]
+        log.edges += len(edges)
+        log.earliest = min(log.earliest, int(edges.time.min()))
+        log.latest = max(log.latest, int(edges.time.max()))
+        self._journal.append(log.number, edges)
+
+    def _start_log(self) -> None:
+        self.stored.written += 1
+        self.stored.logs.append(Log(self.stored.written))
+
+    def _drop(self, logs: list[Log]) -> None:
+        for log in logs:
+            self._journal.drop(log.number)
+            self.stored.logs.remove(log)
+
+
+def _outline(value: Any, arrays: list[np.ndarray]) -> Any:
+    """`value` with a description in place of each array. The arrays are added to `arrays`."""
+    if isinstance(value, np.ndarray):
+        arrays.append(value)
+        return {"@pieces": [value.dtype.str, len(value)]}
+    if isinstance(value, dict):
+        return {key: _outline(item, arrays) for key, item in value.items()}
+    return [_outline(item, arrays) for item in value] if isinstance(value, list | tuple) else value
+
+
+def _assembled(outline: Any, pieces: Iterator[np.ndarray]) -> Any:
+    """The reverse of `_outline`, from the arrays cut into pieces."""
+    if isinstance(outline, list):
+        return [_assembled(item, pieces) for item in outline]
+    if not isinstance(outline, dict):
+        return outline
+    if "@pieces" not in outline:
+        return {key: _assembled(item, pieces) for key, item in outline.items()}
+    kind, length = outline["@pieces"]
+    array, done = np.empty(length, kind), 0
+    while done < length:
+        piece = next(pieces)
+        array[done : done + len(piece)] = piece
+        done += len(piece)
+    return array
