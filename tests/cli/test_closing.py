@@ -10,7 +10,7 @@ from rept._model.settings import Settings
 from rept.cli.closing import Closing
 
 START = 1_767_225_600
-MODES = [{}, {"m": 3, "c": 3}]
+MODES = [{}, {"m": 3, "c": 3}, {"memory": 256_000}]
 
 
 def edges_at(seconds, seed=0):

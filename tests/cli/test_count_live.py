@@ -2,6 +2,7 @@
 
 import fcntl
 import os
+import resource
 import signal
 import struct
 import subprocess
@@ -110,6 +111,35 @@ def test_a_signal_prints_the_open_windows_without_lateness_too(tmp_path, number)
         count.process.send_signal(number)
         out, _ = count.finish(128 + number)
     assert summary(out) == [(1, 3, False), (1, 150, False)]
+
+
+def temporary_files(count, folder):
+    links = map(os.path.realpath, Path(f"/proc/{count.process.pid}/fd").iterdir())
+    return [link for link in links if link.startswith(str(folder)) and link.endswith("(deleted)")]
+
+
+@pytest.mark.parametrize(("number", "status"), [(signal.SIGINT, 130), (signal.SIGKILL, -9)])
+def test_spilled_records_leave_no_file_behind(tmp_path, number, status):
+    with Count(tmp_path, "--memory", "256kB", "--json") as count:
+        count.send(PCAP + (packets(3_600) + packets(0)) * 20_000)
+        count.until(lambda: temporary_files(count, tmp_path))
+        count.process.send_signal(number)
+        count.close_pipe()
+        out, _ = count.finish(status)
+    assert summary(out) == ([(1, 60_000, False)] * 2 if number == signal.SIGINT else [])
+    assert sorted(os.listdir(tmp_path)) == ["err", "out"]
+
+
+def test_a_disk_that_takes_no_more_is_a_clear_error(tmp_path):
+    (capture := tmp_path / "in.pcap").write_bytes(PCAP + packets(0) * 100_000)
+    done = rept(
+        *("count", capture, "--memory", "256kB"),
+        status=1,
+        env={**os.environ, "TMPDIR": str(tmp_path)},
+        preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (1 << 20, 1 << 20)),
+    )
+    assert f"in {tmp_path}: file too large; set TMPDIR" in done.stderr.splitlines()[-1]
+    assert (done.stdout, os.listdir(tmp_path)) == ("", ["in.pcap"])
 
 
 def test_idle_needs_lateness():
