@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from rept._formats.options import ReadOptions
-from rept._model.errors import UsageError
+from rept._model.errors import ReptError, UsageError
 from rept._model.tally import Tally
 from rept.cli.terminal import announce_compiling, note, progress, warn
 
@@ -39,7 +39,13 @@ def read(
 
 def _closing(batches: Iterator["EdgeBatch"], bar: contextlib.ExitStack) -> Iterator["EdgeBatch"]:
     with bar:
-        yield from batches
+        try:
+            yield from batches
+        except ReptError as error:
+            if "rept inspect" in str(error):
+                raise
+            kind = UsageError if isinstance(error, UsageError) else ReptError
+            raise kind(f"{error} (rept inspect shows how the input is read)") from None
 
 
 def refuse_overwriting(local: Path | None, files: Sequence[str]) -> None:

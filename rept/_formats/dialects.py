@@ -1,36 +1,63 @@
-"""What each tool calls the fields of a record. One entry serves its tables and its JSON."""
+"""The table of dialects: what each tool calls the fields of a record.
 
-from dataclasses import dataclass
+One entry serves the tool's tables, its JSON and its key=value lines, in files and on topics.
+`--help` imports this, so it stays free of NumPy.
+"""
+
 from typing import NamedTuple
 
-from rept._formats.options import ReadOptions
-from rept._model.edges import SECOND
+
+class Duration(NamedTuple):
+    """Two fields whose sum is a flow's end. `unit` is the length's, in microseconds."""
+
+    start: str
+    length: str
+    unit: int = 1_000_000
 
 
-class TimeField(NamedTuple):
-    """The field that holds a time and, to reach a flow's end, a duration to add to it."""
-
-    name: str
-    duration: str | None = None
-    unit: int = SECOND
-
-
-@dataclass(frozen=True)
-class Dialect:
-    """Names are in lower case, the preferred first. A pair is written `source/destination`."""
+class Dialect(NamedTuple):
+    """Names have blanks between them, the preferred first. A pair is `source/destination`."""
 
     title: str
     pairs: str
     starts: str
     ends: str = ""
-    durations: tuple[TimeField, ...] = ()
+    durations: tuple[Duration, ...] = ()
+    receipts: str = ""
+    """When a collector or a shipper saw the record. They stand in where it has no own time."""
     mark: str | None = None
     """A field that must be there to name the tool, where the others are too common."""
+    line: str | None = None
+    """For text without names: a pattern for the start of a record, with a group for each field."""
+    needles: tuple[str, ...] = ()
+    """Every such record holds one of these, so that other text is quickly passed over."""
+    ported: str = ""
+    """The protocol of a record that has ports and names none."""
+    not_ip: str | None = None
+    """A pattern for the start of a record that has no IP addresses."""
     footer: str | None = None
-    """A pattern for the lines of a table that are no records."""
+    """A pattern for the lines that are no records, such as totals."""
+    advice: str = ""
+    """How to make the tool write whole addresses and dates."""
 
     def node_fields(self) -> list[tuple[str, str]]:
         return [(pair.split("/")[0], pair.split("/")[1]) for pair in self.pairs.split()]
+
+
+_DATED = r"\d{4}[-/]\d\d[-/]\d\d[ T]\d\d:\d\d:\d\d(?:\.\d+)?(?:Z|[+-]\d\d:?\d\d)?"
+_CLOCK = r"\d\d:\d\d:\d\d(?:\.\d+)?"
+_IPV4 = r"\d++\.\d++\.\d++\.\d++"
+_MAC = r"(?:[0-9a-f]{2}:){5}[0-9a-f]{2}"
+_ARROW = r"(?:<?[-?=]?>|<[-?]|→|-->)"
+
+
+def _end(name: str, other: str = "") -> str:
+    """A pattern for an address and the port that a listing may join to it."""
+    ipv6 = r"\[[0-9a-fA-F:.]++\]|[0-9a-fA-F]*+:[0-9a-fA-F]*+:(?:[0-9a-fA-F:*]|\.\.){0,40}"
+    return (
+        rf"(?P<{name}>{_IPV4}\*?|{ipv6}(?:(?:\.\d++){{3}})?{other})"
+        rf"(?:[.:](?P<{name}_port>[\w-]++)(?:\.\d++)?)?"
+    )
 
 
 EDGE_RECORD = Dialect("edges", "src/dst", "ts")
@@ -38,36 +65,53 @@ EDGE_RECORD = Dialect("edges", "src/dst", "ts")
 FLOWS = {
     "zeek": Dialect(
         "Zeek",
-        "id.orig_h/id.resp_h conn.id.orig_h/conn.id.resp_h id_orig_h/id_resp_h",
-        "ts conn.ts",
-        durations=(TimeField("ts", "duration"), TimeField("conn.ts", "conn.duration")),
+        "id.orig_h/id.resp_h id_orig_h/id_resp_h",
+        "ts",
+        durations=(Duration("ts", "duration"),),
     ),
     "goflow2": Dialect(
         "goflow2",
-        "src_addr/dst_addr srcaddr/dstaddr",
-        "time_flow_start_ns time_flow_start_ms time_flow_start timeflowstartms timeflowstart "
-        "time_received_ns time_received timereceived",
-        "time_flow_end_ns time_flow_end_ms time_flow_end timeflowendms timeflowend",
+        "src_addr/dst_addr",
+        "time_flow_start_ns time_flow_start_ms time_flow_start",
+        "time_flow_end_ns time_flow_end_ms time_flow_end",
+        receipts="time_received_ns time_received",
     ),
     "pmacct": Dialect(
         "pmacct",
         "ip_src/ip_dst src_ip/dst_ip",
-        "timestamp_start timestamp_min stamp_inserted timestamp_arrival timestamp_export",
+        "timestamp_start timestamp_min stamp_inserted",
         "timestamp_end timestamp_max stamp_updated",
+        receipts="timestamp_arrival timestamp_export",
     ),
     "ecs": Dialect(
-        "ECS", "source.ip/destination.ip", "event.start @timestamp", "event.end", mark="@timestamp"
+        "ECS",
+        "source.ip/destination.ip",
+        "event.start",
+        "event.end",
+        receipts="@timestamp",
+        mark="@timestamp",
     ),
     "suricata": Dialect(
         "Suricata EVE", "src_ip/dest_ip", "timestamp", "flow.end netflow.end", mark="event_type"
     ),
-    "vpc": Dialect("AWS VPC flow log", "srcaddr/dstaddr", "start", "end"),
+    "vpc": Dialect(
+        "AWS VPC flow log",
+        "srcaddr/dstaddr",
+        "start",
+        "end",
+        line=r"\s*2 (?P<account_id>\S++) (?P<interface_id>eni-\S++|-) (?P<srcaddr>\S++) "
+        r"(?P<dstaddr>\S++) (?P<srcport>\S++) (?P<dstport>\S++) (?P<protocol>\S++) "
+        r"(?P<packets>\S++) (?P<bytes>\S++) (?P<start>\S++) (?P<end>\S++) (?P<action>\S++) "
+        r"(?P<log_status>OK|NODATA|SKIPDATA)\s*$",
+        needles=(" OK", " NODATA", " SKIPDATA"),
+    ),
     "nfdump": Dialect(
         "nfdump",
         "sa/da srcaddr/dstaddr src4_addr/dst4_addr src6_addr/dst6_addr",
         "ts firstseen t_first first",
         "te lastseen t_last last",
-        (TimeField("ts", "td"), TimeField("firstseen", "duration")),
+        (Duration("ts", "td"), Duration("firstseen", "duration")),
+        receipts="received t_received tr",
         footer=r"(?i)summary.*|flows\W+bytes\W.*|[0-9.]+(\W[0-9.]+){5}\W*|no match(ing|ed) flows",
     ),
     "argus": Dialect(
@@ -75,97 +119,134 @@ FLOWS = {
         "srcaddr/dstaddr saddr/daddr",
         "starttime stime",
         "lasttime ltime",
-        (TimeField("starttime", "dur"), TimeField("stime", "dur")),
+        (Duration("starttime", "dur"), Duration("stime", "dur")),
     ),
     "cicflowmeter": Dialect(
         "CICFlowMeter",
         "source_ip/destination_ip src_ip/dst_ip",
         "timestamp",
-        durations=(TimeField("timestamp", "flow_duration", 1),),
+        durations=(Duration("timestamp", "flow_duration", 1),),
         mark="flow duration",
     ),
+    "netflow": Dialect(
+        "NetFlow",
+        "ipv4_src_addr/ipv4_dst_addr ipv6_src_addr/ipv6_dst_addr",
+        "flow_start_milliseconds flow_start_msec flow_start_sec first_switched",
+        "flow_end_milliseconds flow_end_msec flow_end_sec last_switched",
+    ),
+    "ipfix": Dialect(
+        "IPFIX",
+        "sourceIPv4Address/destinationIPv4Address sourceIPv6Address/destinationIPv6Address",
+        "flowStartMilliseconds flowStartMicroseconds flowStartNanoseconds flowStartSeconds "
+        "observationTimeMilliseconds",
+        "flowEndMilliseconds flowEndMicroseconds flowEndNanoseconds flowEndSeconds",
+        receipts="exportTime",
+    ),
+    "hubble": Dialect("Cilium Hubble", "IP.source/IP.destination", "time"),
+    "gcp": Dialect(
+        "GCP VPC flow log",
+        "connection.src_ip/connection.dest_ip",
+        "start_time",
+        "end_time",
+        receipts="timestamp",
+    ),
+    "azure": Dialect(
+        "Azure flow log",
+        "src/dst",
+        "ts",
+        mark="direction",
+        # After the direction, an NSG log has A or D, and a VNet log the flow's state.
+        line=r"(?P<ts>\d{10,13}),(?P<src>[^,\s]++),(?P<dst>[^,\s]++),(?P<src_port>\d++),"
+        r"(?P<dst_port>\d++),(?P<proto>[TU]|\d++),(?P<direction>[IO]),(?P<action>[A-E])\b",
+        needles=(",I,", ",O,"),
+    ),
+    "cef": Dialect("CEF", "src/dst c6a2/c6a3", "start rt devTime", "end", mark="spt"),
+    "fortigate": Dialect("FortiGate", "srcip/dstip", "eventtime", mark="logid"),
+    "tshark": Dialect(
+        "tshark",
+        "ip.src/ip.dst ipv6.src/ipv6.dst ip_ip_src/ip_ip_dst ipv6_ipv6_src/ipv6_ipv6_dst "
+        "ip_src/ip_dst ipv6_src/ipv6_dst",
+        "frame.time_epoch frame_time_epoch frame.frame.time_epoch frame.frame_frame_time_epoch "
+        "frame.time_utc frame.time frame_time",
+    ),
+    "tcpdump": Dialect(
+        "tcpdump",
+        "src/dst",
+        "ts",
+        mark="detail",
+        line=rf" ?(?:(?P<ts>\d++\.\d++|{_DATED}) |{_CLOCK} )?(?:\S++ ++){{0,3}}?"
+        r"(?:IP6? |ethertype IPv[46] \S+ length \d+: |\S+ ethertype .*?IPv[46](?: \S+)?,"
+        r"(?: length \d+:)? )(?:\(.*?\) ++)??"
+        rf"{_end('src', '|[^ (]++')} > {_end('dst', '|[^ :]++')}:(?: |$)"
+        r"(?P<proto>Flags|tcp|UDP|ICMP6?)?",
+        needles=(" > ",),
+        ported="udp",
+        not_ip=rf" ?(?:\d++\.\d{{6,9}}|{_DATED}|{_CLOCK}) (?:\S+ +(?:In|Out|[BMP]) +)?"
+        rf"(?:{_MAC} >|ARP|STP|LLDP|CDP|EAPOL|PPPoE|LACP|DTP|IS-IS|IPX|Loopback)(?!.*\bIPv?[46]? )",
+        advice="write it with tcpdump -nn -tt",
+    ),
+    "listing": Dialect(
+        "flow listing",
+        "src/dst",
+        "ts",
+        durations=(Duration("ts", "duration"),),
+        mark="arrow",
+        line=rf"\s*+(?:\d{{1,9}}\s++)?(?:(?P<ts>{_DATED}|\d{{10}}(?:\.\d++)?)\s++"
+        rf"(?:(?P<duration>{_CLOCK}|\d++\.\d++)\s++)?)?(?:[^\s=]++\s++){{0,12}}?"
+        r"(?:\{?(?P<proto>[A-Za-z][\w-]*+|\d++)\}?\s++)?"
+        rf"{_end('src')}\s*+{_ARROW}\s*+{_end('dst')}(?![^\s:,])"
+        # A time after the ends is that of an edge list.
+        rf"(?(ts)|(?!\s++(?:\d{{10}}|{_DATED})))",
+        needles=("<", ">", "→"),
+        not_ip=r"\s*\d+ .{0,60}[_:][0-9a-f]{2}:[0-9a-f]{2}:[0-9a-f]{2} → ",
+        footer=r"(Date first seen|Date flow start|Event time|\s*StartTime) .*|Summary: total .*"
+        r"|(Time window|Total (flows|records) processed|Sys): .*",
+        advice="write it with nfdump -o csv, ra -n -u -c , or tshark -n -t e",
+    ),
 }
+
+_SIDES = "src/dst src/dest source/destination source/dest"
+_ADDRESSES = "_ip _addr _address _ip_addr _ip_address _ipv4 _ipv6 _ip6 .ip .addr _endpoint.ip"
 
 COMMON = Dialect(
     "edges",
     "source/target source/destination source/dest src/dest src/target src/tgt src/trg from/to "
-    "srcip/dstip srcip/destip sourceip/destinationip source_ip/dest_ip sip/dip ip.src/ip.dst "
-    "source_address/destination_address source.address/destination.address "
-    "sourceipv4address/destinationipv4address sourceipv6address/destinationipv6address "
-    "ipv4_src_addr/ipv4_dst_addr ipv6_src_addr/ipv6_dst_addr src_host/dst_host orig_h/resp_h "
+    "sip/dip source.address/destination.address src_host/dst_host orig_h/resp_h "
     "client_ip/server_ip source_id/target_id src_id/dst_id from_id/to_id source_node/target_node "
-    "fromnodeid/tonodeid from_node/to_node node1/node2 node_1/node_2 id1/id2 id_1/id_2 "
-    "sender/receiver sender/recipient",
-    "time datetime date_time start_time event_time frame.time_epoch unixtime unix_time epoch "
-    "time_stamp created_at date t",
-    "end_time",
+    "fromnodeid/tonodeid from_node/to_node node1/node2 id1/id2 sender/receiver sender/recipient "
+    + " ".join(
+        sides.replace("/", f"{ending}/") + ending
+        for ending in _ADDRESSES.split()
+        for sides in _SIDES.split()
+    ),
+    "event_time event_timestamp flow_start flow_start_time start_time timestamp time datetime "
+    "unixtime epoch created_at date t",
+    "end_time flow_end flow_end_time",
+    receipts="received_at receive_time ingest_time",
 )
 
+GENERIC_TIMES = "ts timestamp time datetime unixtime epoch created_at date t"
+"""Names that any data may have. Their zero is a time, unless the record has another."""
+VAGUE_TIMES = "start first stime rt"
+"""Names that come after the generic ones, except in the dialect that they belong to."""
+UPTIMES = "first_switched last_switched time_flow_start"
+"""Fields in which some exporters write the time since they started."""
 
-def candidates(options: ReadOptions) -> list[Dialect]:
-    if options.format in FLOWS:
-        return [FLOWS[options.format]]
-    return [EDGE_RECORD, *FLOWS.values(), COMMON]
+WHERE_NAMES = {
+    "src_port": "src_port source_port source.port src.port src_endpoint.port sport spt sp "
+    "id.orig_p id_orig_p l4_src_port port_src sourceTransportPort tcp.srcport udp.srcport "
+    "tcp_srcport udp_srcport tcp_tcp_srcport udp_udp_srcport",
+    "dst_port": "dst_port dest_port destination_port destination.port dst.port dst_endpoint.port "
+    "dport dpt dp id.resp_p id_resp_p l4_dst_port port_dst destinationTransportPort tcp.dstport "
+    "udp.dstport tcp_dstport udp_dstport tcp_tcp_dstport udp_udp_dstport",
+    "proto": "proto protocol pr ip_proto ip_ip_proto ipv6.nxt ipv6_nxt ipv6_ipv6_nxt "
+    "protocolIdentifier network.transport network.iana_number",
+}
+"""The fields that `--where` knows in every dialect, and what the tools call them."""
 
-
-def field_name(option: str | None) -> str | None:
-    """The value of --src, --dst or --time, unless it is a column number."""
-    return None if option is None or column_number(option) is not None else option
-
-
-def column_number(option: str | None) -> int | None:
-    """The column, from 0, that --src, --dst or --time gives by number."""
-    if option and option.isascii() and option.isdigit():
-        return int(option.lstrip("0")[:9]) - 1
-    return None
-
-
-def node_fields(options: ReadOptions) -> list[tuple[str, str]]:
-    """The pairs of fields that may hold the nodes. The first that a record has is used."""
-    src, dst = field_name(options.src), field_name(options.dst)
-    pairs = (pair for dialect in candidates(options) for pair in dialect.node_fields())
-    return [
-        pair
-        for pair in dict.fromkeys((src or one, dst or other) for one, other in pairs)
-        if pair[0].lower() != pair[1].lower()
-    ]
-
-
-def end_fields(options: ReadOptions) -> list[str]:
-    """The fields that hold a flow's end, if flows are placed by that."""
-    if options.flow_time != "end" or options.time:
-        return []
-    return [name for dialect in candidates(options) for name in dialect.ends.split()]
-
-
-def time_fields(options: ReadOptions) -> list[TimeField]:
-    """The fields that may hold the time. The first that a record has is used."""
-    if options.ignores_time:
-        return []
-    if name := field_name(options.time):
-        return [TimeField(name)]
-    dialects, fields = candidates(options), [TimeField(name) for name in end_fields(options)]
-    if options.flow_time == "end":
-        fields += [field for dialect in dialects for field in dialect.durations]
-    fields += [TimeField(name) for dialect in dialects for name in dialect.starts.split()]
-    return list(dict.fromkeys(fields))
-
-
-def plain_spelling(name: str) -> str:
-    """A column's name without its letter case, blanks and punctuation."""
-    return "".join(filter(str.isalnum, name.casefold())) or name.strip()
-
-
-def flow_dialect(names: list[str], options: ReadOptions) -> Dialect | None:
-    """The flow format that has these fields, if there is one."""
-    if options.format in FLOWS:
-        return FLOWS[options.format]
-    present = set(map(plain_spelling, names))
-    for dialect in FLOWS.values():
-        pairs = [set(map(plain_spelling, pair)) for pair in dialect.node_fields()]
-        starts = set(map(plain_spelling, dialect.starts.split()))
-        if dialect.mark and dialect.mark not in map(str.lower, names):
-            continue
-        if any(pair <= present for pair in pairs) and starts & present:
-            return dialect
-    return None
+TEXT_WRAPPERS = "message log msg textPayload event.original _raw raw full_log body line payload"
+"""Fields in which a shipper keeps the line that it read."""
+LIST_WRAPPERS = "records flowTuples flows flowGroups logEvents events edges links hits data items"
+"""Fields that hold a list of records."""
+ENVELOPES = "payload after _source value data record event message fields"
+"""Objects that hold one record, so that its nodes need not be addresses to be believed."""

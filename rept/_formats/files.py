@@ -11,6 +11,7 @@ from importlib import import_module
 from io import FileIO
 
 from rept._formats.filters import EdgeFilter
+from rept._formats.name_doubts import NameDoubts
 from rept._formats.options import ReadOptions
 from rept._formats.reading import Input, NoRecords, Part
 from rept._formats.streams.source import Source
@@ -34,9 +35,11 @@ _FOREIGN = {
     b"\x83\x10\x00\x20": "an Argus file; pipe it in with ra -r FILE -n -u -c ,",
     b"\x04\x22\x4d\x18": "compressed with LZ4; pipe it in with lz4 -dc",
     b"7z\xbc\xaf": "a 7-Zip archive; unpack it",
+    b"Obj\x01": "an Avro file; convert it to JSON Lines, as with avro-tools tojson",
     b"<?xml": "XML; export its edges as CSV",
 }
 _SHOWN_PROBLEMS = 5
+_PATIENCE_RECORDS = 1000
 
 
 def read_files(
@@ -69,7 +72,7 @@ class _Stream:
         warn: Callable[[str], None],
     ) -> None:
         self._options, self._tally, self._note, self._warn = options, tally, note, warn
-        self._filter = EdgeFilter(options)
+        self._filter, self._doubts, self._is_alone = EdgeFilter(options), NameDoubts(), True
         self._first: tuple[str, bool] | None = None
         """The first file with an edge, and whether it has times."""
 
@@ -81,12 +84,12 @@ class _Stream:
         starved: threading.Event | None,
     ) -> Iterator[EdgeBatch]:
         done, total = 0, None if None in sizes else sum(filter(None, sizes))
+        self._is_alone = len(paths) == 1
         before, hollow = self._tally.read, list[str]()
         for path, size in zip(paths, sizes, strict=True):
-            name = _name(path)
+            name = name_of(path)
             try:
-                file = FileIO(sys.stdin.fileno(), closefd=False) if path == "-" else FileIO(path)
-                with closing(Source(file, starved)) as source:
+                with closing(opened(path, starved)) as source:
                     for batch in self._read(name, source, None if size is None else path):
                         progress(done + source.done, total)
                         if len(batch):
@@ -104,18 +107,22 @@ class _Stream:
             raise ReptError(hollow[0])
         for problem in hollow:
             self._warn(problem)
+        if self._filter.has_edges:
+            self._filter.where.require(self._filter.marks)
 
     def _read(self, name: str, source: Source, path: str | None) -> Iterator[EdgeBatch]:
         def warn(text: str) -> None:
             self._warn(f"{name}: {text}")
 
-        file = Input(source, self._options, lambda text: self._note(f"{name}: {text}"), warn, path)
+        def note(text: str) -> None:
+            self._note(f"{name}: {text}")
+
+        file = Input(source, self._options, note, warn, path, is_alone=self._is_alone)
         own, problems, told = Tally(), list[str](), 0
-        for part in _reader(source, self._options.format)(file):
+        has_asked = False
+        for part in parts_of(file):
             for row in sorted(part.rows.problems)[: _SHOWN_PROBLEMS - len(problems)]:
-                problems.append(
-                    ": ".join((f"{part.unit} {part.first + row:,}", *part.rows.problems[row]))
-                )
+                problems.append(": ".join((part.place(row), *part.rows.problems[row])))
                 if self._options.strict:
                     raise ReptError(problems[0])
             tally = Tally()
@@ -129,12 +136,19 @@ class _Stream:
                 told = len(problems)
             if len(batch):
                 self._check_times(name, part.timed)
+                for doubt in self._doubts.about(batch):
+                    warn(doubt)
+            # A pipe may never end, so it cannot wait for the error.
+            if path is None and not has_asked and own.read >= _PATIENCE_RECORDS:
+                has_asked = True
+                if field := self._filter.where.missing(self._filter.marks):
+                    warn(f"--where: none of its first {own.read:,} records has {field!r}")
             yield batch
         if problems and not _is_readable(own):
             raise ReptError(f"no readable record among {own.read:,}; {problems[0]}")
         if (more := own.rejected.total() - len(problems)) > 0:
             warn(f"{more:,} more bad record{'s' * (more > 1)}")
-        if own.read and not own.counted:
+        if own.read and not own.counted and not self._filter.where.missing(self._filter.marks):
             warn(f"no usable edge: {own}")
 
     def _check_times(self, name: str, timed: bool) -> None:
@@ -152,7 +166,9 @@ def _is_readable(tally: Tally) -> bool:
     return tally.counted > 0 or tally.skipped.total() >= tally.rejected.total()
 
 
-def _reader(source: Source, format: str) -> Callable[[Input], Iterator[Part]]:
+def parts_of(file: Input) -> Iterator[Part]:
+    """The records of a file, by the reader that its first bytes call for."""
+    source, format = file.source, file.options.format
     head = source.head(
         lambda head: len(head) >= 12, lambda head: head[1:].endswith(b"\n") and head[0] != 10
     )
@@ -170,10 +186,18 @@ def _reader(source: Source, format: str) -> Callable[[Input], Iterator[Part]]:
     if head[257:262] == b"ustar":
         raise ReptError("it is a tar archive; unpack it")
     read: Callable[[Input], Iterator[Part]] = import_module(module).read
-    return read
+    return read(file)
 
 
-def _name(path: str) -> str:
+def opened(path: str, starved: threading.Event | None = None) -> Source:
+    """The bytes of a file, or of standard input for `-`."""
+    _size(path)
+    return Source(
+        FileIO(sys.stdin.fileno(), closefd=False) if path == "-" else FileIO(path), starved
+    )
+
+
+def name_of(path: str) -> str:
     return "standard input" if path == "-" else printable(os.fspath(path))
 
 
@@ -186,9 +210,9 @@ def _size(path: str) -> int | None:
     try:
         found = os.stat(path)
     except OSError as error:
-        raise ReptError(f"{_name(path)}: {(error.strerror or 'unreadable').lower()}") from None
+        raise ReptError(f"{name_of(path)}: {(error.strerror or 'unreadable').lower()}") from None
     if stat.S_ISDIR(found.st_mode):
-        raise ReptError(f"{_name(path)}: it is a folder; name the files in it")
+        raise ReptError(f"{name_of(path)}: it is a folder; name the files in it")
     if not os.access(path, os.R_OK):
-        raise ReptError(f"{_name(path)}: permission denied")
+        raise ReptError(f"{name_of(path)}: permission denied")
     return found.st_size if stat.S_ISREG(found.st_mode) else None

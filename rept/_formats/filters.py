@@ -1,4 +1,4 @@
-"""From rows to edges: self-loops and unwanted addresses are left out, and all is tallied."""
+"""From rows to edges: self-loops and unwanted records are left out, and all is tallied."""
 
 import functools
 import ipaddress
@@ -9,15 +9,19 @@ from numpy.typing import NDArray
 
 from rept._formats.options import Network, ReadOptions
 from rept._formats.rows import EDGE, SKIP_REASONS, Rows
+from rept._formats.where import Where
 from rept._model.edges import EdgeBatch, Int64s
 from rept._model.nodes import IPV4_BASE, ipv6_address
 from rept._model.tally import Tally
 
+NOT_WANTED = "left out by --where"
 _NOT_UNICAST = ("0.0.0.0/32", "224.0.0.0/4", "255.255.255.255/32", "::/128", "ff00::/8")
 _MAPPED = ipaddress.IPv6Network("::ffff:0:0/96")
 
 
 class _Networks:
+    """A set of IP networks. With `broadcasts`, it also has every IPv4 address that ends in .255."""
+
     def __init__(self, networks: list[Network], *, broadcasts: bool = False) -> None:
         self._broadcasts = broadcasts
         self._ranges: dict[int, list[tuple[int, int]]] = {4: [], 6: []}
@@ -45,7 +49,14 @@ class _Networks:
 
 
 class EdgeFilter:
+    """Applies `--where`, `--exclude` and `--unicast-only` to what a reader has found."""
+
     def __init__(self, options: ReadOptions) -> None:
+        self.where = Where(options)
+        self.has_edges = False
+        """Whether `--where` has had a record to look at."""
+        self.marks = 0
+        """The marks of all records so far, which show the fields of `--where` that none had."""
         self._unwanted: dict[str, _Networks] = {}
         if options.exclude:
             self._unwanted["excluded"] = _Networks(options.networks())
@@ -61,6 +72,10 @@ class EdgeFilter:
             tally.skipped += Counter({why: int(counts[code]) for code, why in SKIP_REASONS.items()})
             tally.rejected.update(reason for reason, _ in rows.problems.values())
         drops = {"self-loop": rows.nodes[0] == rows.nodes[1]}
+        if self.where:
+            self.has_edges |= bool(keep.any())
+            self.marks |= int(np.bitwise_or.reduce(rows.marks))
+            drops[NOT_WANTED] = ~self.where.passes(rows.marks)
         drops |= {why: networks.touch(rows) for why, networks in self._unwanted.items()}
         for why, drop in drops.items():
             if count := np.count_nonzero(drop & keep):

@@ -1,4 +1,4 @@
-"""Kafka messages. Each line is read by itself, so no result depends on how they are batched."""
+"""Kafka messages. Each is read by itself, so no result depends on how they are batched."""
 
 import re
 from dataclasses import dataclass
@@ -6,19 +6,21 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from rept._formats.binary_messages import REGISTRY_PREFIX, flows_as_json, foreign
 from rept._formats.filters import EdgeFilter
-from rept._formats.json.json_records import PADDING, JsonRecords, utf8_text
 from rept._formats.limits import LINE_BYTES
 from rept._formats.options import ReadOptions
-from rept._formats.rows import EDGE, NO_RECORD, NO_TIME, UNREAD, Bytes, Edge
+from rept._formats.records.line_reader import LineReader
+from rept._formats.rows import EDGE, NO_RECORD, NO_TIME, UNREAD, Bytes, Rows
 from rept._formats.streams.lines import Lines
-from rept._formats.tables.lone_rows import LoneRows
 from rept._formats.times import TimeReader
 from rept._model.edges import MAX_TIME, EdgeBatch, Int64s
 from rept._model.errors import UsageError
 from rept._model.tally import Tally
 
-_FILES_ONLY = ("pcap", "parquet", "mtx", "cicflowmeter")
+_FILES_ONLY = ("pcap", "parquet", "mtx", "dimacs", "pajek", "cicflowmeter")
+_SPREAD = re.compile(rb'\s*(\[\s*\n|\[\s*\{[^\n]*[^]\s]\s*\n|\{[ \t\r]*\n\s*")')
+_JSON = re.compile(rb'\s*(\{\s*"|\[\s*\{)')
 _RECORD_BYTES = 4096
 
 
@@ -42,17 +44,25 @@ class Decoded:
     tally: Tally
 
 
+@dataclass(slots=True)
+class Messages:
+    """The records of a batch of messages, before any filter."""
+
+    rows: Rows
+    lines: Lines
+    message: NDArray[np.int32]
+    """For each row, its message's place in the batch."""
+
+
 class MessageDecoder:
     def __init__(self, options: ReadOptions) -> None:
         if options.format in _FILES_ONLY:
             raise UsageError(
                 f"--format {options.format} is for files; send them to the topic with rept produce"
             )
-        times = TimeReader(options)
         self._options = options
-        self._json = JsonRecords(options, times)
-        self._text = None if options.format == "json" else LoneRows(options, times)
-        self._filter = EdgeFilter(options)
+        self.reader = LineReader(options, TimeReader(options))
+        self.filter = EdgeFilter(options)
 
     def __reduce__(self) -> tuple[type, tuple[ReadOptions]]:
         return MessageDecoder, (self._options,)
@@ -63,74 +73,105 @@ class MessageDecoder:
         `lengths` leave that newline out, and are -1 for null. `timestamps` are Kafka's, in
         milliseconds, and stand in where a record has no time.
         """
+        read, tally = self.records(data, lengths, timestamps), Tally()
+        batch, kept = self.filter.edges(read.rows, tally, timed=True)
+        rejected = [_rejection(read, row, lengths) for row in sorted(read.rows.problems)]
+        return Decoded(batch, read.message if kept is None else read.message[kept], rejected, tally)
+
+    def records(self, data: Bytes, lengths: NDArray[np.int32], timestamps: Int64s) -> Messages:
+        """As `decode`, up to the filters."""
         lines = Lines(data)
-        if len(lines) == len(lengths):
+        self.reader.scan_edge_records(lines)
+        rows: Rows = lines
+        if len(lines) == len(lengths) and not lines.status.any():
             message = np.arange(len(lines), dtype=np.int32)
         else:
-            ends = np.cumsum(np.maximum(lengths, 0) + 1, dtype=np.int64) - 1
-            counts = np.diff(np.searchsorted(lines.ends, ends, "right"), prepend=0)
-            message = np.repeat(np.arange(len(lengths), dtype=np.int32), counts)
-        self._json.scan(lines)
-        if (lines.status == UNREAD).any():
-            if self._text and lines.many_unread():
-                self._text.scan(lines)
-            lines.read_rest(lambda row: self._read(lines, row, message))
-            _reject_empty(lines, message, lengths)
-        _fill_times(lines, message, timestamps)
-        tally = Tally()
-        batch, kept = self._filter.edges(lines, tally, timed=True)
-        rejected = [_rejection(lines, row, message, lengths) for row in sorted(lines.problems)]
-        return Decoded(batch, message if kept is None else message[kept], rejected, tally)
-
-    def _read(self, lines: Lines, row: int, message: NDArray[np.int32]) -> Edge | int:
-        text = utf8_text(_whole_record(lines, row, message))
-        start = text.lstrip(PADDING)[:1]
-        if self._text is None or start in ("", "{") or (start == "[" and "," in text):
-            return self._json.read(text)
-        return self._text.read(text)
+            lines, message = _as_text(lines, lengths)
+            rows = self.reader.read(lines, only_json=self._options.format == "json")
+            message = message if rows.origin is None else message[rows.origin]
+            _reject_empty(rows, message, lengths)
+        _fill_times(rows, message, timestamps)
+        return Messages(rows, lines, message)
 
 
-def _whole_record(lines: Lines, row: int, message: NDArray[np.int32]) -> bytes:
-    """A row's line; or its whole message, if that is one JSON object spread over lines."""
-    line = lines.line(row)
-    if line.strip() != b"{" or (row and message[row - 1] == message[row]):
-        return line
-    end = int(np.searchsorted(message, message[row], "right"))
-    record = lines.data[lines.start(row) : lines.ends[end - 1]].tobytes()
-    if len(record) > LINE_BYTES or not re.match(rb'\s*\{\s*"', record):
-        return line
-    lines.status[row + 1 : end] = NO_RECORD
-    return record.rstrip()
+def _as_text(lines: Lines, lengths: NDArray[np.int32]) -> tuple[Lines, NDArray[np.int32]]:
+    """The lines with each record on one line of text, and each line's message."""
+    data, sizes = lines.data, np.maximum(lengths, 0).astype(np.int64)
+    ends = np.cumsum(sizes + 1) - 1
+    starts, message = ends - sizes, _message_of(lines, ends)
+    # Text has no control character among its first bytes, and protobuf and Avro nearly always do.
+    heads = data[np.minimum(starts[:, None] + np.arange(6), ends[:, None])]
+    is_odd = ((heads < 9) | ((heads > 13) & (heads < 26))).any(axis=1)
+    if len(lines) > len(lengths):
+        is_odd[message[1:][message[1:] == message[:-1]]] = True
+    unread = np.bincount(message[lines.status == UNREAD], minlength=len(lengths))
+    is_odd &= (unread > 0) & (sizes <= LINE_BYTES)
+    if not len(odd := np.flatnonzero(is_odd)):
+        return lines, message
+    whole = data.tobytes()
+    texts = [
+        whole[start : end + 1] for start, end in zip(starts.tolist(), ends.tolist(), strict=True)
+    ]
+    if len(flows := odd[(heads[odd, :3] == 8).any(axis=1)]):
+        text, stops, reached = flows_as_json(data, starts[flows], ends[flows])
+        bounds = zip(flows.tolist(), [0, *stops.tolist()], stops.tolist(), strict=False)
+        for (index, start, stop), done in zip(
+            bounds, (reached == ends[flows]).tolist(), strict=True
+        ):
+            if done:
+                texts[index] = text[start:stop]
+        odd = np.setdiff1d(odd, flows[reached == ends[flows]])
+    problems = {}
+    for index in odd.tolist():
+        text = texts[index][:-1]
+        if text[:1] == b"\0" and _JSON.match(text, REGISTRY_PREFIX):
+            text = text[REGISTRY_PREFIX:]
+        elif problem := foreign(text):
+            problems[index], text = problem, text.replace(b"\n", b" ")
+        texts[index] = (text.replace(b"\n", b" ") if _SPREAD.match(text) else text) + b"\n"
+    lines = Lines.of(b"".join(texts))
+    message = _message_of(lines, np.cumsum(list(map(len, texts))) - 1)
+    for index, problem in problems.items():
+        lines.reject(int(np.searchsorted(message, index)), *problem)
+    return lines, message
 
 
-def _reject_empty(lines: Lines, message: NDArray[np.int32], lengths: NDArray[np.int32]) -> None:
+def _message_of(lines: Lines, ends: Int64s) -> NDArray[np.int32]:
+    """Each line's message, given where the messages end."""
+    if len(lines) == len(ends):
+        return np.arange(len(lines), dtype=np.int32)
+    counts = np.diff(np.searchsorted(lines.ends, ends, "right"), prepend=0)
+    return np.repeat(np.arange(len(ends), dtype=np.int32), counts)
+
+
+def _reject_empty(rows: Rows, message: NDArray[np.int32], lengths: NDArray[np.int32]) -> None:
     """Blank lines and comments are no records, but a message needs at least one."""
-    if not (blank := lines.status == NO_RECORD).any():
+    if not (blank := rows.status == NO_RECORD).any():
         return
     records = np.bincount(message[~blank], minlength=len(lengths))
     for index in np.flatnonzero(records == 0).tolist():
         row = int(np.searchsorted(message, index))
         if lengths[index] < 0:
-            lines.reject(row, "null message", "the message has no value")
+            rows.reject(row, "null message", "the message has no value")
         else:
-            lines.reject(row, "empty message", "the message holds no record")
+            rows.reject(row, "empty message", "the message holds no record")
 
 
-def _fill_times(lines: Lines, message: NDArray[np.int32], timestamps: Int64s) -> None:
-    if not len(lines) or lines.time.min() > NO_TIME:
+def _fill_times(rows: Rows, message: NDArray[np.int32], timestamps: Int64s) -> None:
+    if not len(rows) or rows.time.min() > NO_TIME:
         return
-    rows = np.flatnonzero((lines.time == NO_TIME) & (lines.status == EDGE))
-    stamps = timestamps[message[rows]].astype(np.int64)
-    lines.time[rows] = stamps * 1000
-    for row in rows[(stamps < 0) | (stamps >= MAX_TIME // 1000)].tolist():
-        lines.reject(row, "no time", "neither the record nor its message has a usable time")
+    untimed = np.flatnonzero((rows.time == NO_TIME) & (rows.status == EDGE))
+    stamps = timestamps[message[untimed]].astype(np.int64)
+    rows.time[untimed] = stamps * 1000
+    for row in untimed[(stamps < 0) | (stamps >= MAX_TIME // 1000)].tolist():
+        rows.reject(row, "no time", "neither the record nor its message has a usable time")
 
 
-def _rejection(
-    lines: Lines, row: int, message: NDArray[np.int32], lengths: NDArray[np.int32]
-) -> Rejection:
-    index, record = int(message[row]), None
+def _rejection(read: Messages, row: int, lengths: NDArray[np.int32]) -> Rejection:
+    index, line, record = int(read.message[row]), read.rows.line_of(row), None
     if lengths[index] >= 0:
-        record = lines.line(row)[:_RECORD_BYTES].decode("utf-8", "backslashreplace")[:_RECORD_BYTES]
-    first = int(np.searchsorted(message, message[row]))
-    return Rejection(index, row - first + 1, *lines.problems[row], record)
+        start = read.lines.start(line)
+        text = read.lines.data[start : min(start + _RECORD_BYTES, read.lines.ends[line])].tobytes()
+        record = text.decode("utf-8", "backslashreplace")[:_RECORD_BYTES]
+    first = read.rows.line_of(int(np.searchsorted(read.message, index)))
+    return Rejection(index, line - first + 1, *read.rows.problems[row], record)

@@ -4,30 +4,24 @@ import ipaddress
 import re
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta, timezone, tzinfo
+from typing import NamedTuple
 
+from rept._formats.dialects import FLOWS
+from rept._formats.limits import CONDITIONS
 from rept._model.errors import UsageError
 
-FORMATS: tuple[str, ...] = (
-    "auto",
-    "edges",
-    "csv",
-    "tsv",
-    "mtx",
-    "json",
-    "parquet",
-    "pcap",
-    "zeek",
-    "suricata",
-    "goflow2",
-    "pmacct",
-    "ecs",
-    "vpc",
-    "nfdump",
-    "argus",
-    "cicflowmeter",
-)
+TABLE_FORMATS = ("edges", "csv", "tsv", "mtx", "dimacs", "pajek")
+FORMATS = ("auto", *TABLE_FORMATS, "json", "parquet", "pcap", *FLOWS)
 
 Network = ipaddress.IPv4Network | ipaddress.IPv6Network
+
+
+class Condition(NamedTuple):
+    """One `--where`: the field must hold one of the values or, if negated, none of them."""
+
+    field: str
+    negated: bool
+    values: tuple[str, ...]
 
 
 @dataclass(frozen=True)
@@ -47,6 +41,7 @@ class ReadOptions:
     strict: bool = False
     exclude: tuple[str, ...] = ()
     unicast_only: bool = False
+    where: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
         if self.format not in FORMATS:
@@ -57,6 +52,7 @@ class ReadOptions:
         self._check_time_format()
         self.zone()
         self.networks()
+        self.conditions()
 
     @property
     def ignores_time(self) -> bool:
@@ -90,6 +86,23 @@ class ReadOptions:
                     f"--exclude: {text!r} is not an address or a network such as 10.0.0.0/8"
                 ) from None
         return networks
+
+    def conditions(self) -> list[Condition]:
+        """The conditions of `where`."""
+        if len(self.where) > CONDITIONS:
+            raise UsageError(f"--where can be given at most {CONDITIONS} times")
+        conditions = []
+        for text in self.where:
+            match = re.fullmatch(r"([^=!<>]*[^=!<>\s])\s*(!?)==?(.*)", text.strip())
+            values = tuple(value.strip() for value in match[3].split(",")) if match else ()
+            if not match or not all(values):
+                raise UsageError(f"--where: {text!r} is not FIELD=A,B or FIELD!=A,B")
+            if match[1].lower() in ("port", "src_port", "dst_port") and (
+                odd := [value for value in values if re.match(r"\d+\D", value)]
+            ):
+                raise UsageError(f"--where: {odd[0]!r} is not a port; list ports with commas")
+            conditions.append(Condition(match[1], bool(match[2]), values))
+        return conditions
 
     def _check_fields(self) -> None:
         chosen: dict[str, str] = {}

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 from rept._formats.options import ReadOptions
 from rept._formats.rows import Rows
+from rept._formats.streams.lines import Lines
 from rept._formats.streams.source import Source
 from rept._model.errors import ReptError
 
@@ -19,16 +20,25 @@ class Input:
     warn: Callable[[str], None]
     path: str | None
     """Where the input can be opened again, if it is a regular file."""
+    explain: Callable[[str], None] = lambda _: None
+    """Is told why the columns were chosen."""
+    is_alone: bool = True
+    """Whether no other file is read with this one."""
 
 
 @dataclass(frozen=True)
 class Part:
-    """Consecutive records. The first is `unit` number `first` of its file, from 1."""
+    """Consecutive records. The first is in `unit` number `first` of its file, from 1."""
 
     rows: Rows
     unit: str
     first: int
     timed: bool
+    lines: Lines | None = None
+    """The text of the records, if they are text."""
+
+    def place(self, row: int) -> str:
+        return f"{self.unit} {self.first + self.rows.line_of(row):,}"
 
 
 class NoRecords(ReptError):

@@ -18,6 +18,10 @@ NO_TIME = -(1 << 63)
 # TIME_TEXT an edge whose time it has located but cannot read.
 EDGE, UNREAD, TIME_TEXT, NO_RECORD, REJECTED = range(5)
 NOT_IP, NO_ADDRESSES, OTHER_EVENT, COMMENTED, ENCRYPTED, SHORT_PACKET, OTHER_LINK = range(5, 12)
+WRAPPER = 12
+"""A line that holds records, which have yet to be taken out of it."""
+
+CODE_SEED, CODE_PRIME = 0x4BF29CE484222325, 0x100000001B3
 
 SKIP_REASONS = {
     NOT_IP: "not IP",
@@ -39,10 +43,24 @@ class BadRecord(Exception):
         self.detail = detail
 
 
+class NoNodes(BadRecord):
+    """A line with no sign of an edge. Inside a shipper's record, it is just another event."""
+
+
 class Edge(NamedTuple):
     src: str
     dst: str
     time: int = NO_TIME
+    marks: int = 0
+    """For `--where`: see where.py."""
+
+
+def text_code(text: bytes) -> int:
+    """The 64-bit hash by which the scanners recognise a key or a value."""
+    code = CODE_SEED
+    for byte in text:
+        code = (code ^ byte) * CODE_PRIME % 2**64
+    return code - (code >> 63 << 64)
 
 
 def shown(value: object, width: int = 60) -> str:
@@ -71,11 +89,17 @@ class Rows:
         self.nodes: Int64s = np.zeros((2, count), np.int64)
         self.time: Int64s = np.full(count, NO_TIME, np.int64)
         self.status: Bytes = np.full(count, UNREAD, np.uint8)
+        self.marks: NDArray[np.uint32] = np.zeros(count, np.uint32)
+        self.origin: Int64s | None = None
+        """The line that each row comes from, where a line may hold several. It never falls."""
         self.names: dict[int, str] = {}
         self.problems: dict[int, tuple[str, str]] = {}
 
     def __len__(self) -> int:
         return len(self.status)
+
+    def line_of(self, row: int) -> int:
+        return row if self.origin is None else int(self.origin[row])
 
     def having(self, status: int) -> Int64s:
         return np.flatnonzero(self.status == status)
@@ -94,7 +118,7 @@ class Rows:
                 if isinstance(found, Edge):
                     self.nodes[0, row] = self._key(found.src)
                     self.nodes[1, row] = self._key(found.dst)
-                    self.time[row] = found.time
+                    self.time[row], self.marks[row] = found.time, found.marks
                     found = EDGE
                 self.status[row] = found
             except BadRecord as bad:

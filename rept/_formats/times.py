@@ -1,7 +1,6 @@
 """Every spelling of a time, as whole microseconds since the epoch."""
 
 import re
-from collections.abc import Sequence
 from datetime import UTC, datetime, timedelta, timezone, tzinfo
 from decimal import ROUND_FLOOR, Context, Decimal
 
@@ -44,13 +43,16 @@ _DATES = [
         r"(?P<one>\d\d?)(?P<mark>[-/.])(?P<two>\d\d?)(?P=mark)(?P<year>\d{4}|\d\d)" + _CLOCK,
         r"(?P<year>\d{4})-?(?P<month>\d\d)-?(?P<day>\d\d)t(?P<hour>\d\d)"
         r"(?:(?P<minute>\d\d)(?:(?P<second>\d\d)(?:[.,](?P<fraction>\d+))?)?)?",
+        r"(?P<year>(?:19|20)\d\d)(?P<month>\d\d)(?P<day>\d\d)(?=[ t_-]\d\d?[:.])" + _CLOCK,
+        r"(?P<year>(?:19|20)\d\d)(?P<mark>[-/]?)(?P<month>\d\d)(?P=mark)(?P<day>\d\d)[ _-]"
+        r"(?P<hour>[01]?\d|2[0-3])(?P<minute>[0-5]\d)(?P<second>[0-5]\d)",
         _WEEKDAY + r"(?P<day>\d\d?)\.?[ /-](?P<month>[a-z]+)\.?[ /-](?P<year>\d{4}|\d\d)" + _CLOCK,
         _WEEKDAY + r"(?P<month>[a-z]+)\.? +(?P<day>\d\d?),? +(?P<year>\d{4})" + _CLOCK,
         _WEEKDAY + r"(?P<month>[a-z]+) +(?P<day>\d\d?)" + _CLOCK + r" (?P<year>\d{4})",
     )
 ]
 _OFFSET = re.compile(r"([+-])(\d\d?):?(\d\d)?(?!\d)")
-_UNSET = re.compile(r"-?|0+(\.0*)?|0000-00-00.*|1970-01-01[ T]00:00:00(\.0*)?(Z|\+00:?00)?")
+_UNSET = re.compile(r"-?|0+(\.0*)?|0000-00-00.*|(1970|0001)-01-01[ T]00:00:00(\.0*)?(Z|\+00:?00)?")
 _ONLY_CLOCK = re.compile(r"\d\d?:\d\d:\d\d(\.\d+)?")
 
 
@@ -79,7 +81,7 @@ class TimeReader:
         text = " ".join(text.split())
         try:
             if not self.scannable:
-                time = self.of_datetime(datetime.strptime(text, self._pattern or ""))
+                time = self._by_pattern(text, self._pattern or "")
             elif is_number(text):
                 time = _epoch(_decimal(text))
             else:
@@ -112,6 +114,23 @@ class TimeReader:
         except BadRecord:
             return False
         return not self.scannable or PRESENT_ERA[0] <= time < PRESENT_ERA[1]
+
+    def _by_pattern(self, text: str, pattern: str) -> int:
+        """A pattern also serves if it gives only the date, or only the order of day and month."""
+        try:
+            return self.of_datetime(datetime.strptime(text, pattern))
+        except ValueError:
+            date, _, clock = text.rpartition(" ")
+            if _ONLY_CLOCK.fullmatch(clock) and not re.search("%[HIMTXc]", pattern):
+                return self._date(f"{datetime.strptime(date, pattern):%Y-%m-%d} {clock}")
+            if (
+                not re.match("%d.%m|%m.%d", pattern)
+                or (_parts(text) or {}).get("mark") != pattern[2]
+            ):
+                raise
+        first, second, rest = text.split(pattern[2], 2)
+        day, month = (first, second) if pattern[1] == "d" else (second, first)
+        return self._date(f"{day}.{month}.{rest}")
 
     def _date(self, text: str) -> int:
         if (parts := _parts(text)) is None:
@@ -183,14 +202,8 @@ def is_number(text: str) -> bool:
 
 
 def is_unset(text: str) -> bool:
-    """Whether `text` is what a tool writes for the end of a flow that has none."""
+    """Whether `text` is what a tool writes for a time that it does not have."""
     return _UNSET.fullmatch(text) is not None
-
-
-def time_text(cells: Sequence[str], start: Sequence[str]) -> str:
-    """The time in a row's `cells`. If that is a flow's end, and unset, the one in `start`."""
-    text = " ".join(cells).strip()
-    return " ".join(start).strip() if start and is_unset(text) else text
 
 
 def may_be_unset(times: Int64s) -> np.ndarray:

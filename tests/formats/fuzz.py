@@ -4,6 +4,7 @@ To search further: NUMBA_BOUNDSCHECK=1 python -m formats.fuzz ROUNDS SEED, in th
 """
 
 import bz2
+import contextlib
 import gzip
 import json
 import lzma
@@ -21,10 +22,9 @@ from formats.helpers import MANY, decode, edges_of, read_paths
 from formats.test_flows import TABLES
 from formats.test_parquet import parquet
 
-from rept._formats.json import json_records
 from rept._formats.messages import MessageDecoder
 from rept._formats.options import ReadOptions
-from rept._formats.scanners import scan_json
+from rept._formats.records.line_reader import LineReader
 from rept._formats.streams import source
 from rept._formats.tables.table_rows import TableRows
 from rept._model.errors import ReptError
@@ -90,6 +90,16 @@ def outcome(path, **options):
     return result.edges, result.tally
 
 
+@contextlib.contextmanager
+def without_scanners():
+    with (
+        mock.patch.object(TableRows, "scan"),
+        mock.patch.object(LineReader, "scan_edge_records"),
+        mock.patch.object(LineReader, "_is_worth_scanning", return_value=False),
+    ):
+        yield
+
+
 def captures(random, path):
     link, wrap = random.choice(list(packets.LINKS.values()))
     frames = [mutated(random, wrap(packets.ip(*packets.random_pair(random)))) for _ in range(20)]
@@ -112,7 +122,7 @@ def texts(random, path):
     above = mutated(random, above) if random.random() < 0.2 else above
     path.write_bytes(above + b"\n".join(rows))
     compiled = outcome(path, **(options := random.choice(OPTIONS)))
-    with mock.patch.object(TableRows, "scan"), mock.patch.object(json_records.JsonRecords, "scan"):
+    with without_scanners():
         assert outcome(path, **options) == compiled
     return compiled
 
@@ -139,7 +149,7 @@ def messages(random, _):
     batch = [mutated(random, random.choice(RECORDS)) for _ in range(2 * MANY)]
     decoder = MessageDecoder(ReadOptions(**random.choice(OPTIONS)))
     whole = decode(batch, decoder=decoder)
-    with mock.patch.object(scan_json, "scan_edge_records"):
+    with without_scanners():
         singles = [decode([message], [n], decoder) for n, message in enumerate(batch)]
     assert edges_of(whole.batch) == [edge for one in singles for edge in edges_of(one.batch)]
     assert [(r.message, r.line, r.reason, r.detail) for r in whole.rejected] == [

@@ -8,14 +8,16 @@ from rept._formats.captures.pcap import Pcap
 from rept._formats.captures.pcapng import Pcapng
 from rept._formats.reading import Input, Part
 from rept._formats.rows import NO_TIME, OTHER_LINK, Bytes, Rows
-from rept._formats.scanners.scan_packets import LINK, TIME, scan_packets
-from rept._formats.scanners.spans import remembering, resolve_names
+from rept._formats.scanners.scan_packets import LINK, TIME, scan_packets, scan_ports
+from rept._formats.scanners.spans import remembering, resolving
 from rept._formats.streams.compression import CutOff
+from rept._formats.where import Where
 from rept._model.edges import MAX_TIME, Int64s
 from rept._model.errors import ReptError, UsageError
 from rept._model.nodes import ipv6_key
 
 _PACKETS_A_PART = 1 << 15
+_FIELDS = ("proto", "src_port", "dst_port")
 _LINK_NAMES = {
     6: "Token Ring",
     8: "SLIP",
@@ -46,8 +48,12 @@ def read(file: Input) -> Iterator[Part]:
     options = file.options
     if options.src or options.dst or (options.time and not options.ignores_time):
         raise UsageError("a capture has no columns; leave out --src, --dst and --time")
+    if file.is_alone:
+        where = Where(options)
+        where.require(where.bits(*_FIELDS), "a capture has proto, src_port, dst_port and port")
     container = Pcapng() if file.source.head(bool).startswith(b"\n") else Pcap()
     file.note(f"{container.title} capture: the outermost IP addresses of each packet")
+    file.explain("a tunnel counts by its outer addresses; the time: each packet's own")
     capture, rest, cause = _Capture(file, container), np.empty(0, np.uint8), None
     try:
         for chunk in file.source:
@@ -74,6 +80,8 @@ class _Capture:
         self._bytes, self._unreadable, self._last_time = 0, 0, NO_TIME
         self._timed = not file.options.ignores_time
         self._links: list[int] = []
+        where = Where(file.options)
+        self._marks = [where.number_marks(field) for field in _FIELDS] if where else []
 
     def parts(self, data: Bytes) -> Generator[Part, None, Bytes]:
         """The whole packets at the start of `data`. Returns what is left."""
@@ -98,8 +106,13 @@ class _Capture:
 
     def _rows(self, data: Bytes, packets: Int64s) -> Rows:
         rows = Rows(len(packets))
-        scan_packets(data, packets, self._container.big_endian, rows.status, rows.nodes)
-        resolve_names(rows, data, self._read_name)
+        with resolving(rows, data, self._read_name):
+            scan_packets(data, packets, self._container.big_endian, rows.status, rows.nodes)
+        if self._marks:
+            found = np.full((len(_FIELDS), len(rows)), -1, np.int64)
+            scan_ports(data, packets, rows.status, found)
+            for marks, values in zip(self._marks, found, strict=True):
+                rows.marks |= marks[values]
         if len(unreadable := rows.having(OTHER_LINK)):
             self._unreadable += len(unreadable)
             for link in np.unique(packets[unreadable, LINK]).tolist():

@@ -11,18 +11,23 @@ from rept._jit import lean_kernel
 from rept._model.edges import Int64s
 
 _DOCUMENT = re.compile(rb'\s*(\[\s*[\[\]{]|\{[ \t\r]*\n\s*"|\{".*,[ \t\r]*\n[ \t]+")')
+# Azure keeps an hour of records in one object, which may be far longer than a line may be.
+_RECORDS = re.compile(rb'\s*\{\s*"[rR]ecords"\s*:\s*(?=\[)')
 _OPEN, _CLOSE, _OPEN_LIST, _CLOSE_LIST, _BACKSLASH = b"{}[]\\"
 _MARK = b"\xef\xbb\xbf"
 
 
 def is_document(head: bytes) -> bool:
-    return _DOCUMENT.match(head[:65536].removeprefix(_MARK)) is not None
+    start = head[:65536].removeprefix(_MARK)
+    return bool(_DOCUMENT.match(start) or _RECORDS.match(start))
 
 
 def one_record_a_line(chunks: Iterable[bytes]) -> Iterator[bytes]:
-    state = np.zeros(5, np.int64)
+    state = np.zeros(6, np.int64)
     for number, chunk in enumerate(chunks):
-        data = np.frombuffer(bytearray(chunk if number else chunk.removeprefix(_MARK)), np.uint8)
+        if not number and (outer := _RECORDS.match(chunk := chunk.removeprefix(_MARK))):
+            chunk, state[5] = chunk[outer.end() :], 1
+        data = np.frombuffer(bytearray(chunk), np.uint8)
         out = np.empty(2 * len(data), np.uint8)
         yield out[: _reflow(data, out, state)].tobytes()
 
@@ -40,6 +45,8 @@ def _reflow(data: Bytes, out: Bytes, state: Int64s) -> int:
         elif depth == 0 and (byte in (COMMA, _CLOSE_LIST) or (byte == _OPEN_LIST and not in_list)):
             in_list = in_list if byte == COMMA else int(byte == _OPEN_LIST)
             byte, ends = SPACE, True
+        elif depth == 0 and byte == _CLOSE and state[5]:  # The end of the object around the list.
+            byte, ends, state[5] = SPACE, True, 0
         elif byte in (_OPEN, _OPEN_LIST):
             depth += 1
         elif byte in (_CLOSE, _CLOSE_LIST):

@@ -1,18 +1,29 @@
 """Compiled scanners of JSON lines. What they leave unread, `json_records` reads in Python."""
 
-from typing import NamedTuple
-
 import numpy as np
 from numpy import uint64
 
 from rept._formats.limits import JSON_DEPTH
-from rept._formats.rows import EDGE, NO_TIME, UNREAD, Bytes
+from rept._formats.rows import CODE_PRIME, CODE_SEED, EDGE, NO_TIME, UNREAD, Bytes, text_code
+from rept._formats.scanners.scan_plans import (
+    DECIMAL,
+    FOLDED,
+    INTEGER,
+    LIST,
+    OTHER,
+    STRING,
+    Columns,
+    Plans,
+    follow_plan,
+    is_wanted,
+    note_field,
+)
 from rept._formats.scanners.scan_values import (
     COLON,
     COMMA,
     DOT,
     MINUS,
-    NO_NODE,
+    NEWLINE,
     PLUS,
     QUOTE,
     RETURN,
@@ -21,68 +32,23 @@ from rept._formats.scanners.scan_values import (
     ZERO,
     digits,
     epoch_time,
-    node_in,
     plain_node,
-    time_in,
 )
 from rept._jit import lean_kernel, step
 from rept._model.edges import Int64s
 
-_OPEN, _CLOSE, _OPEN_LIST, _CLOSE_LIST, _BACKSLASH, _A, _Z, _E, _U = b"{}[]\\AZeu"
-_SRC, _DST, _TS, _TRUE, _FALSE, _NULL = (
-    int.from_bytes(word) for word in (b'{"src":', b'"dst":', b'"ts":', b"true", b"false", b"null")
+_OPEN, _CLOSE, _OPEN_LIST, _CLOSE_LIST, _BACKSLASH, _E, _U = b"{}[]\\eu"
+_SRC, _DST, _TS, _TRUE, _FALSE, _NULL, _INNER = (
+    int.from_bytes(word)
+    for word in (b'{"src":', b'"dst":', b'"ts":', b"true", b"false", b"null", b'"{\\"')
 )
-_ESCAPES = np.array([byte in b'"\\/bfnrtu' for byte in range(256)])
+_ESCAPES = np.zeros(256, np.uint8)
+_ESCAPES[list(b'"\\/bfnrtu')] = list(b'"\\/\b\f\n\r\tu')
 _HEX = np.array([byte in b"0123456789abcdefABCDEF" for byte in range(256)])
-
-_SEED, _PRIME = 0x4BF29CE484222325, 0x100000001B3
-_SLOTS = 1024
-
-# The kinds of value. _OTHER is any that Python has to look at.
-_STRING, _INTEGER, _DECIMAL, _NONE, _OTHER = range(5)
-_ROW, _KIND, _START, _END = range(4)
-
-
-class Wanted(NamedTuple):
-    """The fields to look for, numbered. `codes` and `fields` form a hash table of their paths."""
-
-    codes: Int64s
-    fields: Int64s
-    pairs: Int64s
-    times: Int64s
-    """Rows of a time's field, a duration's field or -1, and the duration's unit."""
-    clock: tuple[int, bool]
-
-
-def wanted(
-    pairs: list[tuple[str, str]],
-    times: list[tuple[str, str | None, int]],
-    clock: tuple[int, bool],
-) -> Wanted:
-    codes, fields = np.zeros(_SLOTS, np.int64), np.full(_SLOTS, -1, np.int64)
-    numbers: dict[str, int] = {}
-
-    def number(path: str | None) -> int:
-        if path is None:
-            return -1
-        if path not in numbers:
-            code = _SEED
-            for byte in path.encode("utf-8", "surrogatepass"):
-                code = (code ^ byte) * _PRIME % 2**64
-            slot = (code >> 32) % _SLOTS
-            while fields[slot] >= 0:
-                slot = (slot + 1) % _SLOTS
-            codes.view(np.uint64)[slot] = code
-            fields[slot] = numbers[path] = len(numbers)
-        return numbers[path]
-
-    return Wanted(
-        codes,
-        fields,
-        np.array([(number(src), number(dst)) for src, dst in pairs], np.int64).reshape(-1, 2),
-        np.array([(number(a), number(b), unit) for a, b, unit in times], np.int64).reshape(-1, 3),
-        clock,
-    )
+_ENDS_TEXT = np.array([byte < SPACE or byte in b'"\\' for byte in range(256)])
+_LAYERS = text_code(b"layers")
+_NONE = -1
+"""The kind of null."""
 
 
 @step
@@ -150,21 +116,20 @@ def _skip_blanks(data: Bytes, at: int) -> int:
 @step
 def _string(data: Bytes, at: int) -> tuple[int, int]:
     """The kind of the string that starts after a quote, and its end, or -1 if it is malformed."""
-    kind = _STRING
-    while data[uint64(at)] != QUOTE:
-        if data[uint64(at)] < SPACE:
+    kind = STRING
+    while True:
+        while not _ENDS_TEXT[data[uint64(at)]]:
+            at += 1
+        if data[uint64(at)] == QUOTE:
+            return kind, at + 1
+        if data[uint64(at)] != _BACKSLASH or not _ESCAPES[data[uint64(at + 1)]]:
             return kind, -1
-        if data[uint64(at)] == _BACKSLASH:
-            kind, at = _OTHER, at + 1
-            if not _ESCAPES[data[uint64(at)]]:
-                return kind, -1
-            if data[uint64(at)] == _U:
-                for _ in range(4):
-                    at += 1
-                    if not _HEX[data[uint64(at)]]:
-                        return kind, -1
-        at += 1
-    return kind, at + 1
+        kind, at = OTHER, at + 2
+        if data[uint64(at - 1)] == _U:
+            for _ in range(4):
+                if not _HEX[data[uint64(at)]]:
+                    return kind, -1
+                at += 1
 
 
 @step
@@ -178,142 +143,179 @@ def _scalar(data: Bytes, start: int, end: int) -> tuple[int, int]:
         if _spells(data, start, end, _NULL, 4):
             return _NONE, start + 4
         if _spells(data, start, end, _TRUE, 4):
-            return _OTHER, start + 4
-        return _OTHER, (start + 5 if _spells(data, start, end, _FALSE, 5) else -1)
+            return OTHER, start + 4
+        return OTHER, (start + 5 if _spells(data, start, end, _FALSE, 5) else -1)
     if at - first > 1 and data[uint64(first)] == ZERO:
-        return _OTHER, -1
-    kind = _INTEGER if first == start else _OTHER
+        return OTHER, -1
+    kind = INTEGER if first == start else OTHER
     if data[uint64(at)] == DOT:
-        kind, first = max(kind, _DECIMAL), at + 1
+        kind, first = max(kind, DECIMAL), at + 1
         at = digits(data, first)[1]
     if at > first and data[uint64(at)] | 32 == _E:
         sign = data[uint64(at + 1)]
-        kind, first = _OTHER, at + 1 + ((sign == PLUS) | (sign == MINUS))
+        kind, first = OTHER, at + 1 + ((sign == PLUS) | (sign == MINUS))
         at = digits(data, first)[1]
     return kind, (at if at > first else -1)
 
 
 @step
-def _key(data: Bytes, at: int, code: int) -> tuple[int, int]:
-    """Extend a path's code by the key at `at`. Also gives the value's start, or -1."""
+def _key(data: Bytes, at: int, path: int) -> tuple[int, int, int]:
+    """The codes of `path` with the key at `at` and of its last part; the value's start or -1."""
+    last = CODE_SEED
     if data[uint64(at)] != QUOTE:
-        return code, -1
+        return path, last, -1
     at += 1
-    while data[uint64(at)] != QUOTE:
-        byte = data[uint64(at)]
-        if byte < SPACE or byte == _BACKSLASH:
-            return code, -1
-        code = (code ^ (byte + 32 * (_A <= byte <= _Z))) * _PRIME
-        at += 1
-    at = _skip_blanks(data, at + 1)
-    return code, (_skip_blanks(data, at + 1) if data[uint64(at)] == COLON else -1)
-
-
-@step
-def _field(codes: Int64s, fields: Int64s, code: int) -> int:
-    """The number of the wanted field with this code, or -1."""
-    slot = (code >> 32) & (_SLOTS - 1)
-    while fields[slot] >= 0 and codes[slot] != code:
-        slot = (slot + 1) & (_SLOTS - 1)
-    return fields[slot]
-
-
-@step
-def _walk(
-    data: Bytes,
-    at: int,
-    end: int,
-    row: int,
-    table: tuple[Int64s, Int64s],
-    work: tuple[Int64s, Int64s],
-) -> bool:
-    """Check that the line is one JSON object, and note where its wanted fields are."""
-    (codes, fields), (found, paths) = table, work
-    at = _skip_blanks(data, at)
-    if data[uint64(at)] != _OPEN:
-        return False
-    # Bit 0 of `lists` says whether the innermost open value is a list, bit 1 the next, and so on.
-    depth, lists, code = 0, 0, _SEED
     while True:
-        byte = data[uint64(at)]
-        if (byte == _OPEN) | (byte == _OPEN_LIST):
+        folded = FOLDED[data[uint64(at)]]
+        if folded > 0:
+            last = (last ^ folded) * CODE_PRIME
+        elif folded == -2:
+            break
+        elif folded == -1:
+            last = CODE_SEED
+        path = (path ^ data[uint64(at)]) * CODE_PRIME
+        at += 1
+    if data[uint64(at)] != QUOTE:
+        return path, last, -1
+    at = _skip_blanks(data, at + 1)
+    return path, last, (_skip_blanks(data, at + 1) if data[uint64(at)] == COLON else -1)
+
+
+@step
+def _walk(data: Bytes, at: int, end: int, plans: Plans) -> tuple[int, int]:
+    """Check that the line is JSON, and note its wanted fields. Gives their count and shape.
+
+    The count is -1 for a line that Python must read. `json_records` lists the same fields.
+    """
+    paths, vocabulary, found = plans.paths, plans.vocabulary, plans.found
+    at = _skip_blanks(data, at)
+    if data[uint64(at)] != _OPEN and data[uint64(at)] != _OPEN_LIST:
+        return -1, 0
+    # Bit 0 of `lists` says whether the innermost open value is a list, bit 1 the next, and so on.
+    depth, lists, path, last, count, shape = 0, 0, CODE_SEED, CODE_SEED, 0, CODE_SEED
+    # The depths of the list whose contents are passed over, and of tshark's `layers`; or 0.
+    hidden = layers = 0
+    while True:
+        byte, kind, after = data[uint64(at)], _NONE, at
+        opens = (byte == _OPEN) | (byte == _OPEN_LIST)
+        if not opens:
+            kind, after = _scalar(data, at, end)
+            if after < 0:
+                return -1, 0
+        elif byte == _OPEN_LIST and not layers:
+            kind = LIST
+        if kind != _NONE and not hidden:
+            inner = kind == OTHER and _spells(data, at, end, _INNER, 4)
+            if inner or depth == 0 or is_wanted(vocabulary, last):
+                quoted = kind == STRING
+                count = note_field(found, count, kind, at + quoted, after - quoted)
+                shape = (shape ^ (path + (kind == LIST) + 2 * inner)) * CODE_PRIME
+                shape ^= shape >> 29
+        if opens:
             if depth == JSON_DEPTH - 1:
-                return False
-            paths[depth + 1] = (code ^ DOT) * _PRIME if depth else _SEED
+                return -1, 0
             depth, lists = depth + 1, lists << 1 | (byte == _OPEN_LIST)
+            paths[depth] = (path ^ DOT) * CODE_PRIME
+            if not hidden and kind == LIST:
+                hidden = depth
+            elif not hidden and not layers and last == _LAYERS:
+                layers = depth
             at = _skip_blanks(data, at + 1)
             more = data[uint64(at)] != (_CLOSE_LIST if lists & 1 else _CLOSE)
         else:
-            kind, after = _scalar(data, at, end)
-            if after < 0:
-                return False
-            field = _field(codes, fields, code) if lists == 0 and kind != _NONE else -1
-            if field >= 0:
-                found[field, _ROW], found[field, _KIND] = row, kind
-                found[field, _START] = at + (kind == _STRING)
-                found[field, _END] = after - (kind == _STRING)
             at, more = _skip_blanks(data, after), False
         while not more:
             more = data[uint64(at)] == COMMA
-            if not more:
-                if data[uint64(at)] != (_CLOSE_LIST if lists & 1 else _CLOSE):
-                    return False
+            if more:
+                if lists & 1 and not hidden:
+                    hidden = depth
+            elif data[uint64(at)] != (_CLOSE_LIST if lists & 1 else _CLOSE):
+                return -1, 0
+            else:
+                hidden, layers = hidden * (hidden != depth), layers * (layers != depth)
                 depth, lists = depth - 1, lists >> 1
             at = _skip_blanks(data, at + 1)
             if depth == 0:
-                return at == end
+                return (count if at == end else -1), shape
         if not lists & 1:
-            code, at = _key(data, at, paths[depth])
+            path, last, at = _key(data, at, paths[depth])
             if at < 0:
-                return False
-
-
-@step
-def _node(data: Bytes, found: Int64s, field: int) -> int:
-    if found[field, _KIND] > _INTEGER:
-        return NO_NODE
-    return node_in(data, found[field, _START], found[field, _END])
-
-
-@step
-def _time(data: Bytes, found: Int64s, row: int, want: Wanted) -> tuple[int, int]:
-    """The status that the row's time gives it, and the time or its span."""
-    for choice in range(len(want.times)):
-        field, extra = want.times[choice, 0], want.times[choice, 1]
-        if found[field, _ROW] != row or (extra >= 0 and found[extra, _ROW] != row):
-            continue
-        if found[field, _KIND] == _OTHER:
-            return UNREAD, NO_TIME
-        duration = found[extra, _START], found[extra, _END], want.times[choice, 2] * (extra >= 0)
-        return time_in(data, found[field, _START], found[field, _END], duration, want.clock)
-    return EDGE, NO_TIME
+                return -1, 0
 
 
 @lean_kernel
-def scan_objects(
-    data: Bytes,
-    ends: Int64s,
-    status: Bytes,
-    nodes: Int64s,
-    times: Int64s,
-    want: Wanted,
-    work: tuple[Int64s, Int64s],
-) -> None:
-    """Read the unread lines that are well-formed objects with the wanted fields, at any depth."""
-    found, pairs, end = work[0], want.pairs, -1
-    for row in range(len(ends)):
+def scan_objects(columns: Columns, plans: Plans, first: int) -> tuple[int, int, int]:
+    """Read the unread lines of JSON from row `first` on, as far as the first of a new shape.
+
+    Gives that row or -1, the number of its wanted fields, and its shape.
+    """
+    data, ends, status = columns.data, columns.ends, columns.status
+    end = ends[first - 1] if first else -1
+    for row in range(first, len(ends)):
         at, end = end + 1, ends[row]
-        if status[row] != UNREAD or not _walk(data, at, end, row, (want.codes, want.fields), work):
-            continue
-        for pair in range(len(pairs)):
-            if found[pairs[pair, 0], _ROW] == row and found[pairs[pair, 1], _ROW] == row:
-                src, dst = _node(data, found, pairs[pair, 0]), _node(data, found, pairs[pair, 1])
-                if src != NO_NODE and dst != NO_NODE:
-                    nodes[0, row], nodes[1, row] = src, dst
-                    status[row], times[row] = _time(data, found, row, want)
+        if status[row] == UNREAD:
+            count, shape = _walk(data, at, end, plans)
+            if count > 0 and not follow_plan(columns, row, plans, count, shape):
+                return row, count, shape
+    return -1, 0, 0
+
+
+@step
+def _code_unit(data: Bytes, at: int) -> int:
+    value = 0
+    for place in range(at, at + 4):
+        value = value * 16 + (data[place] & 15) + 9 * (data[place] >> 6)
+    return value
+
+
+@step
+def _unescape(data: Bytes, at: int, out: Bytes, size: int) -> tuple[int, int]:
+    """Append the text of the valid string whose quote is at `at`. Gives its end, and the size."""
+    at += 1
+    while data[uint64(at)] != QUOTE:
+        code, at = np.int64(data[uint64(at)]), at + 1
+        if code == _BACKSLASH:
+            code, at = np.int64(_ESCAPES[data[uint64(at)]]), at + 1
+            if code == _U:
+                code, at = _code_unit(data, at), at + 4
+                if code >> 10 == 0x36 and data[at] == _BACKSLASH and data[at + 1] == _U:
+                    low = _code_unit(data, at + 2)
+                    if low >> 10 == 0x37:
+                        code, at = 0x10000 + ((code & 1023) << 10 | low & 1023), at + 6
+                more = (code >= 0x80) + (code >= 0x800) + (code >= 0x10000)
+                for place in range(more):
+                    lead = 0x80 if place else 0xFF80 >> more & 0xF0
+                    out[size], size = lead | code >> 6 * (more - place) & 63, size + 1
+                code = 0x80 | code & 63 if more else code
+        out[uint64(size)], size = code, size + 1
+    return at + 1, size
+
+
+@lean_kernel
+def unwrap(data: Bytes, starts: Int64s, out: Bytes, sizes: Int64s) -> None:
+    """Write, as lines, the text of the string or the elements of the list at each of `starts`.
+
+    The JSON must be valid. `sizes` gets the length of `out` after each.
+    """
+    size = 0
+    for place in range(len(starts)):
+        at = starts[place]
+        in_list = data[at] == _OPEN_LIST
+        at = _skip_blanks(data, at + in_list)
+        while True:
+            depth = 0
+            if data[at] == QUOTE:
+                at, size = _unescape(data, at, out, size)
+            while in_list and (depth or data[uint64(at)] not in (COMMA, _CLOSE_LIST)):
+                byte = data[uint64(at)]
+                stop = _string(data, at + 1)[1] if byte == QUOTE else at + 1
+                depth += (byte | 32 == _OPEN) - (byte | 32 == _CLOSE)
+                if depth or byte > SPACE:
+                    for each in range(at, stop):
+                        out[uint64(size)], size = data[uint64(each)], size + 1
+                at = stop
+            out[size], size = NEWLINE, size + 1
+            if not in_list or data[at] == _CLOSE_LIST:
                 break
-
-
-def work_space() -> tuple[Int64s, Int64s]:
-    """Where each field was last found, and the code of the path to each depth."""
-    return np.full((_SLOTS // 2, 4), -1, np.int64), np.zeros(JSON_DEPTH + 1, np.int64)
+            at = _skip_blanks(data, at + 1)
+        sizes[place] = size

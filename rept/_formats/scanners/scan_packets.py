@@ -172,13 +172,17 @@ def _step(data: Bytes, header: int, at: int, end: int, big_endian: bool) -> tupl
 def scan_packets(
     data: Bytes, packets: Int64s, big_endian: bool, status: Bytes, nodes: Int64s
 ) -> None:
-    """Find each packet's nodes: IPv4 addresses as keys, IPv6 addresses as spans of 16 bytes."""
+    """Find each packet's nodes: IPv4 addresses as keys, IPv6 addresses as spans of 16 bytes.
+
+    Each packet's start is moved on to its IP header.
+    """
     for row in range(len(packets)):
         at, end, header = packets[row, START], packets[row, END], packets[row, HEADER]
         if header == _ETHERNET and at + 14 <= end:
             header, at = _after_ethertype(_word(data, at + 12), at + 14)
         while header > _IP:
             header, at = _step(data, header, at, end, big_endian)
+        packets[row, START] = at
         if header < 0:
             status[row] = -header
         elif at >= end:
@@ -194,3 +198,26 @@ def scan_packets(
         else:
             status[row] = EDGE
             nodes[0, row], nodes[1, row] = span(at + 8, at + 24), span(at + 24, at + 40)
+
+
+@lean_kernel
+def scan_ports(data: Bytes, packets: Int64s, status: Bytes, found: Int64s) -> None:
+    """After `scan_packets`, note each packet's protocol and two ports. `found` starts as -1."""
+    for row in range(len(packets)):
+        if status[row] != EDGE:
+            continue
+        at, end = packets[row, START], packets[row, END]
+        if data[at] < 0x60:
+            protocol, first = int64(data[at + 9]), _word(data, at + 6) & 0x1FFF == 0
+            at += 4 * int64(data[at] & 15)
+        else:
+            protocol, first, at = int64(data[at + 6]), True, at + 40
+            # Hop-by-hop options, routing, a fragment's header and destination options.
+            while first and protocol in (0, 43, 44, 60) and at + 8 <= end:
+                first = protocol != 44 or _word(data, at + 2) >> 3 == 0
+                size = 8 if protocol == 44 else 8 + 8 * int64(data[at + 1])
+                protocol, at = int64(data[at]), at + size
+        found[0, row] = protocol
+        # TCP, UDP, DCCP, SCTP and UDP-Lite. Only a datagram's first fragment has its ports.
+        if first and protocol in (6, 17, 33, 132, 136) and at + 4 <= end:
+            found[1, row], found[2, row] = _word(data, at), _word(data, at + 2)

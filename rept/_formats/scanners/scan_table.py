@@ -2,6 +2,7 @@
 
 from typing import NamedTuple
 
+import numpy as np
 from numpy import uint64
 
 from rept._formats.rows import EDGE, NO_TIME, UNREAD, Bytes
@@ -12,7 +13,8 @@ from rept._formats.scanners.scan_values import (
     SPACE,
     TAB,
     epoch_time,
-    node_in,
+    host_in,
+    marks_in,
     plain_node,
     time_in,
 )
@@ -133,9 +135,9 @@ def scan_rows(
         while 0 <= at <= end:
             start, stop, at = _field(data, at, end, shape.separator)
             if column == shape.src:
-                src = node_in(data, start, stop)
+                src = host_in(data, start, stop)
             elif column == shape.dst:
-                dst = node_in(data, start, stop)
+                dst = host_in(data, start, stop)
             elif column == shape.time:
                 time_start, time_end = start, stop
             elif column == shape.time_last:
@@ -147,3 +149,33 @@ def scan_rows(
             nodes[0, row], nodes[1, row], status[row] = src, dst, EDGE
             if shape.time >= 0:
                 status[row], times[row] = time_in(data, time_start, time_end, duration, shape.clock)
+
+
+@lean_kernel
+def mark_rows(
+    data: Bytes,
+    ends: Int64s,
+    status: Bytes,
+    marks: np.ndarray,
+    separator: int,
+    bits: Int64s,
+    values: Int64s,
+) -> None:
+    """Give the edges their marks for `--where`. `bits` has the conditions of each column."""
+    end = -1
+    for row in range(len(ends)):
+        at, end = end + 1, ends[row]
+        if status[row] != EDGE:
+            continue
+        column = found = 0
+        while 0 <= at <= end and column < len(bits):
+            start, stop, at = _field(data, at, end, separator)
+            if bits[column]:
+                found |= marks_in(data, start, stop, bits[column], values)
+                # Python trims more kinds of blank than a scanner does.
+                if stop > start and not (
+                    SPACE < data[uint64(start)] < 128 and SPACE < data[uint64(stop - 1)] < 128
+                ):
+                    status[row] = UNREAD
+            column += 1
+        marks[row] = found

@@ -6,14 +6,14 @@ Each stops at a newline at the latest. Unsigned indexes spare Numba's test for n
 import numpy as np
 from numpy import uint64
 
-from rept._formats.limits import NAME_BYTES
-from rept._formats.rows import EDGE, NO_TIME, TIME_TEXT, UNREAD, Bytes
+from rept._formats.limits import CONDITIONS, NAME_BYTES
+from rept._formats.rows import CODE_PRIME, CODE_SEED, EDGE, NO_TIME, TIME_TEXT, UNREAD, Bytes
 from rept._jit import step
-from rept._model.edges import MAX_TIME, SECOND
+from rept._model.edges import MAX_TIME, SECOND, Int64s
 from rept._model.nodes import IPV4_BASE
 
 TAB, NEWLINE, RETURN, SPACE, QUOTE, PLUS, COMMA, MINUS, DOT, SLASH, ZERO, COLON = b'\t\n\r "+,-./0:'
-_T, _Z = b"TZ"
+_A, _T, _Z = b"ATZ"
 
 SPAN_BITS = 11
 NO_NODE = -(1 << 63)
@@ -127,7 +127,7 @@ def _offset(data: Bytes, at: int, end: int) -> int:
 
 
 @step
-def _any_time(data: Bytes, start: int, end: int, zone: int) -> int:
+def any_time(data: Bytes, start: int, end: int, zone: int) -> int:
     """The epoch number or year-first time in `data[start:end]`, or NO_TIME.
 
     `zone` is the offset of times that name none, or NO_TIME where it is not constant.
@@ -170,6 +170,30 @@ def node_in(data: Bytes, start: int, end: int) -> int:
 
 
 @step
+def host_in(data: Bytes, start: int, end: int) -> int:
+    """As `node_in`, but without the port that may be joined to an IPv4 address."""
+    if not 0 < end - start <= NAME_BYTES:
+        return NO_NODE
+    key, at = plain_node(data, start)
+    if key >= IPV4_BASE and data[uint64(at)] == COLON and 1 < end - at < 7:
+        at = digits(data, at + 1)[1]
+    return key if key >= 0 and at == end else span(start, end)
+
+
+@step
+def marks_in(data: Bytes, start: int, end: int, bits: int, values: Int64s) -> int:
+    """As `Where.marks`, for the text in `data[start:end]`. `values` are `Where.codes`."""
+    code, hits = CODE_SEED, 0
+    for at in range(start, end):
+        byte = data[uint64(at)]
+        code = (code ^ (byte + 32 * (_A <= byte <= _Z))) * CODE_PRIME
+    for value in range(len(values)):
+        if values[value, 0] == code:
+            hits |= values[value, 1]
+    return bits | (bits & hits) << CONDITIONS if end > start else 0
+
+
+@step
 def time_in(
     data: Bytes, start: int, end: int, duration: tuple[int, int, int], clock: tuple[int, bool]
 ) -> tuple[int, int]:
@@ -180,7 +204,7 @@ def time_in(
     """
     if not 0 < end - start <= NAME_BYTES:
         return UNREAD, NO_TIME
-    time = _any_time(data, start, end, clock[0]) if clock[1] else NO_TIME
+    time = any_time(data, start, end, clock[0]) if clock[1] else NO_TIME
     if duration[2] == 0:
         return (EDGE, time) if time != NO_TIME else (TIME_TEXT, span(start, end))
     if time != NO_TIME:

@@ -1,7 +1,8 @@
 """Text that a scanner has located but not read. Python reads each distinct piece once."""
 
+import contextlib
 import functools
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from itertools import compress
 from operator import itemgetter
 
@@ -10,7 +11,7 @@ from numpy import uint64
 
 from rept._formats.rows import EDGE, NO_TIME, TIME_TEXT, UNREAD, BadRecord, Bytes, Rows
 from rept._formats.scanners.scan_values import SPAN_BITS
-from rept._formats.times import AMBIGUOUS, may_be_unset
+from rept._formats.times import AMBIGUOUS
 from rept._jit import lean_kernel
 from rept._model.edges import Int64s
 
@@ -24,7 +25,19 @@ def remembering(read: NameReader) -> NameReader:
     return functools.lru_cache(maxsize=1 << 16)(read)
 
 
-def resolve_names(rows: Rows, data: Bytes, read: NameReader) -> None:
+@contextlib.contextmanager
+def resolving(rows: Rows, data: Bytes, read: NameReader) -> Iterator[None]:
+    """Around a scan of rows of which some may have keys: a hashed key looks like a span."""
+    settled = np.flatnonzero(rows.status != UNREAD) if rows.names else np.empty(0, np.int64)
+    keys = rows.nodes[:, settled]
+    if rows.names:
+        rows.nodes[:] = 0
+    yield
+    _resolve_names(rows, data, read)
+    rows.nodes[:, settled] = keys
+
+
+def _resolve_names(rows: Rows, data: Bytes, read: NameReader) -> None:
     """Replace the spans among `rows.nodes` by keys."""
     nodes = rows.nodes.reshape(-1)
     if not len(nodes) or nodes.min() >= 0:
@@ -60,11 +73,6 @@ def resolve_times(rows: Rows, data: Bytes, read: Callable[[str], int]) -> None:
         for row, number in zip(places.tolist(), which.tolist(), strict=True):
             if number in ambiguous:
                 rows.reject(row, AMBIGUOUS, ambiguous[number])
-
-
-def leave_unset_ends(rows: Rows) -> None:
-    """Leave unread the flows whose end may be unset, so that Python takes their start."""
-    rows.status[(rows.status == EDGE) & may_be_unset(rows.time)] = UNREAD
 
 
 def _distinct(data: Bytes, spans: Int64s) -> tuple[list[bytes], Int64s]:

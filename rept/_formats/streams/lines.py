@@ -34,6 +34,13 @@ class Lines(Rows):
     def line(self, row: int) -> bytes:
         return self.data[self.start(row) : self.ends[row]].tobytes()
 
+    def texts(self, rows: Int64s) -> dict[int, bytes]:
+        """The lines of `rows`, by row."""
+        if 8 * len(rows) < len(self):
+            return {row: self.line(row) for row in rows.tolist()}
+        lines = self.data.tobytes().split(b"\n")
+        return {row: lines[row] for row in rows.tolist()}
+
     def read_rest(self, read: Callable[[int], Edge | int]) -> None:
         """Empty lines are settled at once, since a file may have one after every record."""
         rows = self.having(UNREAD)

@@ -52,6 +52,15 @@ class Source:
             raise self._end
         return self._head
 
+    @property
+    def is_seekable(self) -> bool:
+        return not self._live
+
+    @property
+    def has_ended(self) -> bool:
+        """Whether the last byte has been taken from the file."""
+        return self._end is not None
+
     def __iter__(self) -> Iterator[bytes]:
         head, self._head = self._head, b""
         for start in range(0, len(head), PIECE_BYTES):

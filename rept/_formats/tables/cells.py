@@ -2,9 +2,10 @@
 
 import functools
 import re
+from collections.abc import Callable
 
+from rept._formats.addresses import holds_address
 from rept._formats.rows import BadRecord
-from rept._model.nodes import IPV4_BASE, ipv6_address, node_key
 
 BLANKS = " "
 """As a separator: any run of spaces and tabs."""
@@ -37,13 +38,23 @@ def is_comment(line: str) -> bool:
     return line.lstrip(" \t\r").startswith(("#", "%"))
 
 
-def is_address(cell: str) -> bool:
-    return node_key(cell)[0] >= IPV4_BASE or ipv6_address(cell) is not None
-
-
 def is_plain(cell: str) -> bool:
     """Whether the cell is an integer or an address, which no heading or prose would be."""
-    return _INTEGER.fullmatch(cell) is not None or is_address(cell)
+    return _INTEGER.fullmatch(cell) is not None or holds_address(cell)
+
+
+def is_port(cell: str) -> bool:
+    return (
+        len(cell) < 6
+        and cell.isascii()
+        and (cell == "0" or (cell.isdigit() and cell[0] != "0" and int(cell) < 1 << 16))
+    )
+
+
+def mostly(test: Callable[[str], object], cells: list[str], share: float = 0.5) -> bool:
+    """Whether more than `share` of the cells that are not empty pass."""
+    filled = [cell for cell in cells if cell]
+    return sum(bool(test(cell)) for cell in filled) > share * len(filled)
 
 
 @functools.cache

@@ -9,7 +9,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
-from rept._formats import dialects
+from rept._formats import naming
+from rept._formats.addresses import host_and_port, host_of, is_blank
 from rept._formats.reading import Input, NoRecords, Part
 from rept._formats.rows import (
     EDGE,
@@ -23,7 +24,8 @@ from rept._formats.rows import (
     shown,
 )
 from rept._formats.tables.columns import Columns, choose_columns
-from rept._formats.times import TimeReader, ambiguity, may_be_unset, plus_duration, time_text
+from rept._formats.times import TimeReader, ambiguity, may_be_unset, plus_duration
+from rept._formats.where import Where
 from rept._model.edges import MAX_TIME, SECOND, Int64s
 from rept._model.errors import ReptError
 from rept._model.escaping import printable
@@ -58,25 +60,31 @@ def _read(file: Input, path: str) -> Iterator[Part]:
         header = start.column_names
         sample = [list(row) for row in zip(*map(_texts, start.columns), strict=True)]
         columns = choose_columns(header, sample, len(header), file.options)
-        flow = dialects.flow_dialect(header, file.options)
+        flow = naming.dialect_of_header(header, file.options)
         file.note(f"{flow.title + ' ' if flow else ''}Parquet: {columns.describe(header)}")
-        reader = _Batches(table, header, columns, TimeReader(file.options, learns=True))
+        file.explain(columns.explain())
+        where = Where(file.options)
+        reader = _Batches(table, header, columns, TimeReader(file.options, learns=True), where)
         reader.settle_dates()
         first = 1
         for rows in reader:
             file.source.done = size * (first + len(rows) - 1) // table.metadata.num_rows
-            yield Part(rows, "row", first, bool(columns.time))
+            yield Part(rows, "row", first, bool(columns.when.time))
             first += len(rows)
 
 
 class _Batches:
-    def __init__(self, table: Any, header: list[str], columns: Columns, times: TimeReader) -> None:
-        self._table, self._times, self._unit = table, times, columns.unit
-        self._nodes = [header[columns.src], header[columns.dst]]
-        self._time = [header[column] for column in columns.time]
-        self._start = [header[column] for column in columns.start]
-        self._duration = [] if columns.duration is None else [header[columns.duration]]
-        self._names = [*self._nodes, *self._time, *self._start, *self._duration]
+    """The table's rows, a batch at a time. What Arrow cannot settle is read as text."""
+
+    def __init__(
+        self, table: Any, header: list[str], columns: Columns, times: TimeReader, where: Where
+    ) -> None:
+        self._table, self._header, self._columns = table, header, columns
+        self._times, self._where = times, where
+        self._time = [header[column] for column in columns.when.time]
+        self._tests = where.tests(header, columns=True)
+        used = {*columns.used, *(column for column, _ in self._tests)}
+        self._names = [header[column] for column in sorted(used)]
 
     def __iter__(self) -> Iterator[Rows]:
         for batch in self._batches(self._names):
@@ -99,39 +107,44 @@ class _Batches:
                 yield _flat(batch)
 
     def _rows(self, batch: Any) -> Rows:
-        rows = Rows(batch.num_rows)
+        rows, columns, when = Rows(batch.num_rows), self._columns, self._columns.when
         good = np.ones(len(rows), bool)
-        for side, name in enumerate(self._nodes):
-            rows.nodes[side], known = _keys(_column(batch, name), rows.names)
+        for side, column in enumerate((columns.src, columns.dst)):
+            rows.nodes[side], known = _keys(_column(batch, self._header[column]), rows.names)
             good &= known
         if self._time:
             rows.time[:] = self._time_column(batch)
-            if self._start:
+            if when.spares or when.zero_is_unset:
                 rows.time[may_be_unset(rows.time)] = NO_TIME
             good &= rows.time != NO_TIME
-        if not self._duration:
+        if when.duration is None:
             rows.status[good] = EDGE
         if len(rest := rows.having(UNREAD)):
-            texts = zip(
-                *(_texts(_column(batch, name).take(rest)) for name in self._names), strict=True
+            texts = (_texts(_column(batch, self._header[c]).take(rest)) for c in columns.used)
+            cells = dict(zip(rest.tolist(), zip(*texts, strict=True), strict=True))
+            rows.read_rest(
+                lambda row: self._edge(
+                    dict(zip(columns.used, cells[row], strict=True)), int(rows.time[row])
+                )
             )
-            cells = dict(zip(rest.tolist(), texts, strict=True))
-            rows.read_rest(lambda row: self._edge(cells[row], int(rows.time[row])))
+        for column, bits in self._tests:
+            encoded = pc.dictionary_encode(
+                _column(batch, self._header[column]), null_encoding="encode"
+            )
+            marks = [self._where.marks(bits, text) for text in _texts(encoded.dictionary)]
+            rows.marks |= np.array(marks, np.uint32)[encoded.indices.to_numpy()]
         return rows
 
-    def _edge(self, cells: tuple[str, ...], time: int) -> Edge | int:
-        src, dst = cells[:2]
+    def _edge(self, cells: dict[int, str], time: int) -> Edge | int:
+        (src, src_port), (dst, dst_port) = map(host_and_port, self._columns.ends(cells))
         if src == dst and src in ("", "-"):
             return NO_ADDRESSES
-        if self._time and time == NO_TIME:
-            after = 2 + len(self._time)
-            text = time_text(cells[2:after], cells[after : after + len(self._start)])
-            if not text:
-                raise BadRecord("no time", f"{shown(self._time[0])} is empty")
-            time = self._times.read(text)
-        return Edge(
-            src, dst, plus_duration(time, cells[-1], self._unit) if self._duration else time
-        )
+        when = self._columns.when
+        if when.time and time == NO_TIME:
+            time = self._times.read(self._columns.time_text(cells))
+        if when.duration is not None:
+            time = plus_duration(time, cells[when.duration], when.unit)
+        return Edge(src, dst, time, self._where.port_marks(src_port, dst_port))
 
     def _time_column(self, batch: Any) -> Int64s:
         """Each row's time, or NO_TIME."""
@@ -223,7 +236,7 @@ def _keys(column: Any, names: dict[int, str]) -> tuple[Int64s, Any]:
             key, name = node_key(checked_name(text))
         except BadRecord:
             continue
-        if text != "-":
+        if not is_blank(text) and host_of(text) == text:
             distinct[place] = key
         if key < 0:
             names[key] = name

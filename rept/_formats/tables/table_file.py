@@ -9,44 +9,55 @@ from rept._formats.reading import Input, Part
 from rept._formats.rows import EDGE, NO_RECORD, Edge, Rows, shown
 from rept._formats.streams.lines import Lines
 from rept._formats.tables.cells import BLANKS, is_plain
+from rept._formats.tables.columns import listed
+from rept._formats.tables.layout import Layout
 from rept._formats.tables.quoted_lines import one_row_a_line
-from rept._formats.tables.table_layout import Layout
 from rept._formats.tables.table_rows import LayoutChanged, TableRows
 from rept._formats.times import TimeReader
+from rept._formats.where import Where
 from rept._model.errors import ReptError
 
 _FORMATTED = re.compile(r"\d+[.,]\d+|\d{1,3}(?:[,.' \xa0\u202f]\d{3}){1,2}")
 
 
 class TableFile:
-    unit = "line"
+    """Reads the file's blocks by its layout, and warns of what looks wrong."""
 
     def __init__(self, file: Input, layout: Layout, times: TimeReader) -> None:
-        self._file, self._layout, self._rows = file, layout, TableRows(layout, times)
-        self.timed = bool(layout.columns.time)
+        self._file, self._layout, self._rows = file, layout, TableRows(layout, times, file.options)
+        where = Where(file.options)
+        if file.is_alone:
+            # A port may be joined to its address, which only the rows show.
+            answered = self._rows.answered | where.bits("src_port", "dst_port")
+            where.require(answered, f"the columns are {listed(layout.header, layout.width)}")
         file.note(layout.describe())
+        file.explain(layout.columns.explain())
+        if layout.doubt:
+            file.warn(layout.doubt)
 
     def blocks(self, blocks: Iterator[bytes]) -> Iterator[bytes]:
         layout = self._layout
+        if layout.rewrite:
+            blocks = filter(None, map(layout.rewrite, blocks))
         if layout.separator == BLANKS:
             return blocks
         return one_row_a_line(blocks, layout.separator, layout.width)
 
-    def read(self, first: int, block: bytes) -> Lines:
+    def read(self, first: int, block: bytes) -> Part:
         lines = Lines.of(block)
         above = max(0, self._layout.skip + 1 - first)
         lines.status[:above] = NO_RECORD
         lines.problems = {row: why for row, why in lines.problems.items() if row >= above}
         self._rows.scan(lines)
         lines.read_rest(lambda row: self._read(first, lines, row))
-        return lines
+        return Part(lines, "line", first, bool(self._layout.columns.when.time), lines)
 
     def watched(self, parts: Iterator[Part]) -> Iterator[Part]:
         """`parts`, with a warning for each kind of thing that is counted but looks wrong."""
         records, entries, warn = 0, self._layout.entries, self._file.warn
         doubts, legacy = dict(self._doubts()), True
         for part in parts:
-            if entries is not None:
+            if entries or self._layout.first_numbers:
                 records += np.count_nonzero(part.rows.status != NO_RECORD)
             for remark, test in list(doubts.items()):
                 if odd := _first_name(part.rows, test):
@@ -59,8 +70,13 @@ class TableFile:
                     "as Windows-1252; another code page changes their spelling but no count"
                 )
             yield part
-        if entries not in (None, records):
-            warn(f"it announces {entries:,} entries but holds {records:,}")
+        if entries and records not in entries:
+            warn(f"it announces {entries[0]:,} entries but holds {records:,}")
+        if records - 1 in self._layout.first_numbers:
+            raise ReptError(
+                f"its first row may be an edge or the graph's size, since {records - 1:,} rows "
+                "follow; put # before it, or pass --format edges to count it"
+            )
 
     def _doubts(self) -> Iterator[tuple[str, Callable[[str], object]]]:
         """Remarks on names, each with the test for the names that deserve it."""

@@ -2,87 +2,124 @@
 
 import re
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import replace
 
-from rept._formats import dialects
-from rept._formats.dialects import FLOWS, Dialect
+from rept._formats import naming
+from rept._formats.addresses import holds_address
+from rept._formats.dialects import FLOWS
 from rept._formats.options import ReadOptions
+from rept._formats.records import syslog
 from rept._formats.rows import BadRecord, shown
+from rept._formats.tables import first_row
 from rept._formats.tables.cells import (
     BLANKS,
     SEPARATORS,
     OpenQuote,
-    is_address,
     is_comment,
     is_plain,
+    mostly,
     split,
 )
-from rept._formats.tables.columns import Columns, choose_columns, mostly, named_nodes
+from rept._formats.tables.columns import choose_columns
+from rept._formats.tables.graph_files import Numbered, graph_layout
+from rept._formats.tables.headings import Headings
+from rept._formats.tables.layout import Layout, Rewrite
 from rept._formats.times import TimeReader, is_number
 from rept._model.errors import ReptError
 
-VPC_HEADER = (
+WHOLE_FLOAT = re.compile(r"([0-9]{1,15})\.0")
+
+_VPC_HEADER = (
     "version account-id interface-id srcaddr dstaddr srcport dstport protocol packets bytes "
     "start end action log-status"
 )
-VPC_ROW = re.compile(r"\s*2 \S+ (eni-\S+|-)( \S+){10} (OK|NODATA|SKIPDATA)\s*")
-WHOLE_FLOAT = re.compile(r"([0-9]{1,15})\.0")
-
+_SHAPE_ROWS = 100
+"""The rows that settle the separator and the header. The rest only help to find the nodes."""
+_ATTRIBUTES = re.compile(rb"[ \t,;|]\{.*\}[ \t\r]*$", re.MULTILINE)
 _TITLE_LINES = 20
 _HEADINGS = re.compile(
     r"(?i).*(src|source|from|origin).*\n.*(dst|dest|target|to)|(\w+[ _])[a1]\n\3[b2]$"
 )
 _ARROW = re.compile(r"<?[-?]>|<[-?]")
 _DATE_AND_CLOCK = re.compile(r"\d+([-/])\d+\1\d+ \d\d?:\d\d\S*")
-_FORMAT_SEPARATORS = {"csv": ";,|\t", "tsv": "\t", "mtx": BLANKS}
+_FORMAT_SEPARATORS = {"csv": ";,|\t", "tsv": "\t"}
 
-Numbered = list[tuple[int, str]]
 Cells = list[tuple[int, list[str]]]
 
 
-@dataclass(frozen=True)
-class Layout:
-    title: str
-    separator: str
-    width: int
-    columns: Columns
-    header: list[str] | None = None
-    skip: int = 0
-    """The number of lines above the first record."""
-    flow: Dialect | None = None
-    numbered: bool = False
-    """Whether the nodes are mostly integers or addresses."""
-    addresses: bool = False
-    """Whether every node must be an IP address, as in a flow log."""
-    floats: bool = False
-    """Whether a column of nodes is all like `7.0`, as pandas writes integers beside a gap."""
-    entries: int | None = None
-    """The number of records that the file announces."""
-
-    def describe(self) -> str:
-        header = "no header" if self.header is None or not self.skip else "a header"
-        if self.skip > 1:
-            header += f", records from line {self.skip + 1:,}"
-        return (
-            f"{self.title} ({SEPARATORS[self.separator]}, {header}): "
-            f"{self.columns.describe(self.header)}{'; 7.0 is read as node 7' * self.floats}"
-        )
+def has_known_header(lines: list[str], options: ReadOptions) -> bool:
+    """Whether the first line is a row of headings that name the nodes."""
+    first = next((line for line in lines if line.strip() and not is_comment(line)), "")
+    rows = (_cells([(0, first)], mark)[0][1] for mark in SEPARATORS if mark != BLANKS)
+    return any(Headings(cells).node_pairs(options) for cells in rows)
 
 
-def find_layout(lines: list[str], options: ReadOptions) -> Layout | None:
-    """The layout of the table that starts with `lines`, or None if they are all comments."""
+def find_layout(lines: list[str], options: ReadOptions, *, complete: bool) -> Layout | None:
+    """The layout of the table that starts with `lines`, or None if they are all comments.
+
+    `complete` says that no more lines follow.
+    """
     lines = [line.lstrip("\ufeff") for line in lines]
+    start = [
+        _encoded(line) for line in lines[:_SHAPE_ROWS] if line.strip() and not is_comment(line)
+    ]
+    if mostly(_ATTRIBUTES.search, start):  # type: ignore[arg-type]
+        bare = _rewritten(lines, _without_attributes, options, complete)
+        if bare is not None and bare.header is None:
+            return replace(bare, title="NetworkX edge list")
+    elif mostly(syslog.HEADER.match, start):  # type: ignore[arg-type]
+        return _behind_syslog(lines, start, options, complete)
+    return _find(lines, options, complete)
+
+
+def _encoded(line: str) -> bytes:
+    return line.encode("utf-8", "surrogatepass")
+
+
+def _rewritten(
+    lines: list[str], rewrite: Rewrite, options: ReadOptions, complete: bool
+) -> Layout | None:
+    text = rewrite(_encoded("\n".join([*lines, ""]))).decode("utf-8", "surrogatepass")
+    layout = _find(text.split("\n"), options, complete)
+    return layout and replace(layout, rewrite=rewrite)
+
+
+def _without_attributes(block: bytes) -> bytes:
+    return _ATTRIBUTES.sub(b"", block)
+
+
+def _behind_syslog(
+    lines: list[str], start: list[bytes], options: ReadOptions, complete: bool
+) -> Layout | None:
+    """The layout of rows behind a syslog header, whose time stands in if the rows have none."""
+    layout = _rewritten(lines, syslog.without_headers, options, complete)
+    if layout is None:
+        return None
+    dated = [header and header[3] for header in map(syslog.HEADER.match, start)]
+    if not layout.columns.when.time and not options.time and all(dated):
+        columns, mark = layout.columns, layout.separator.encode()
+        when = columns.when._replace(time=(layout.width,), why="it is that of the syslog header")
+        layout = replace(
+            layout,
+            width=layout.width + 1,
+            header=layout.header and [*layout.header, ""],
+            columns=replace(columns, when=when),
+            rewrite=lambda block: syslog.without_headers(block, mark),
+        )
+    return replace(layout, title=f"{layout.title} behind syslog headers")
+
+
+def _find(lines: list[str], options: ReadOptions, complete: bool) -> Layout | None:
     filled = [(n, line) for n, line in enumerate(lines) if line.strip(' \t\r,;|"')]
     body = [(n, line) for n, line in filled if not is_comment(line)]
     if not body:
         return None
     comments = [line.strip() for n, line in filled if n < body[0][0]]
-    if options.format == "mtx" or (comments and comments[0].lower().startswith("%%matrixmarket")):
-        return _matrix_market(comments, body)
-    if comments and re.match(r"%\s*bip\b", comments[0]):
-        raise ReptError(_two_sided("a bipartite KONECT network"))
-    if VPC_ROW.fullmatch(body[0][1]):
-        return _layout(BLANKS, VPC_HEADER.split(), 0, _cells(body, BLANKS), options)
+    body, more = body[:_SHAPE_ROWS], body[_SHAPE_ROWS:]
+    if layout := graph_layout(comments, body, options):
+        return layout
+    if body[0][1].lstrip().startswith("2 ") and re.match(str(FLOWS["vpc"].line), body[0][1]):
+        return _layout(BLANKS, _VPC_HEADER.split(), 0, _cells(body, BLANKS), options)
     separators = _FORMAT_SEPARATORS.get(options.format, "".join(SEPARATORS))
     skip = 0
     if match := re.fullmatch(r'"?sep=([\t;,|])"?\s*', body[0][1]):
@@ -91,17 +128,51 @@ def find_layout(lines: list[str], options: ReadOptions) -> Layout | None:
     ranked = sorted(splits, key=lambda separator: _fit(splits[separator]), reverse=True)
     if headed := _best_header(comments, {mark: splits[mark] for mark in ranked}, options):
         return _layout(*headed, options)
-    if options.format in FLOWS:
+    if options.format in FLOWS and options.format not in ("vpc", "tshark"):
         src, dst = FLOWS[options.format].node_fields()[0]
         raise ReptError(f"--format {options.format}: no header has the columns {src} and {dst}")
-    rows = splits[ranked[0]]
+    separator, rows = ranked[0], splits[ranked[0]]
     if _usual_width(rows) < 2:
         marks = ", ".join(SEPARATORS[separator] for separator in separators)
         where = f"line {body[0][0] + 1}, {shown(body[0][1].strip())}," if body else "it"
         raise ReptError(f"no readable record: {where} is not two columns separated by {marks}")
-    if (place := _unknown_header(rows, options)) is None:
-        return _plausible(_layout(ranked[0], None, skip, rows, options), rows, options)
-    return _layout(ranked[0], rows[place][1], rows[place][0] + 1, rows[place + 1 :], options)
+    place, rows = _unknown_header(rows, options), rows + _cells(more, separator)
+    if place is not None:
+        return _layout(separator, rows[place][1], rows[place][0] + 1, rows[place + 1 :], options)
+    if options.format == "edges":
+        return _layout(separator, None, skip, rows, options)
+    return _without_header(separator, skip, rows, options, complete)
+
+
+def _without_header(
+    separator: str, skip: int, rows: Cells, options: ReadOptions, complete: bool
+) -> Layout:
+    """The layout of rows of which the first may still be no edge."""
+    guesses = options.format == "auto" and not options.src and not options.dst
+    if guesses:
+        _refuse_adjacency([cells for _, cells in rows[:_SHAPE_ROWS]], options)
+    # A title, or the number of nodes, may stand alone above the rows.
+    while len(rows) > 2 and len(rows[0][1]) == 1 and rows[0][1][0].isdigit():
+        skip, rows = rows[0][0] + 1, rows[1:]
+    (number, first), below = rows[0], [cells for _, cells in rows[1:]]
+    if entries := first_row.announced(first, below, complete=complete):
+        return replace(_layout(separator, None, number + 1, rows[1:], options), entries=entries)
+    layout = _layout(separator, None, skip, rows, options)
+    if guesses:
+        _check_plausible(layout, rows[:_SHAPE_ROWS])
+    ends = layout.columns.src, layout.columns.dst
+    nodes = [[cells[c] for c in ends] for _, cells in rows if len(cells) > max(ends)]
+    is_words = len(first) == layout.width and not layout.numbered and not any(map(is_number, first))
+    if is_words and first_row.is_heading(nodes[0], nodes[1:]):
+        doubt = (
+            f"line {number + 1}, {shown(separator.join(first))}, is taken for a header, since "
+            "its names are not met again; if it is an edge, pass --format edges"
+        )
+        return replace(layout, header=first, skip=number + 1, doubt=doubt)
+    is_numbers = not complete and all(
+        cell.isascii() and cell.isdigit() and len(cell) < 19 for cell in first[:3]
+    )
+    return replace(layout, first_numbers=tuple(map(int, first[:3])) if is_numbers else ())
 
 
 def _layout(
@@ -109,15 +180,21 @@ def _layout(
 ) -> Layout:
     width = len(header) if header else _usual_width(rows)
     if header and _usual_width(rows) > width:
-        header = _widened(header, rows, separator, options)
+        header = _widened(header, rows[:_SHAPE_ROWS], separator, options)
         width = len(header)
     sample = [(cells + [""] * width)[:width] for _, cells in rows if len(cells) >= min(width, 2)]
     columns = choose_columns(header, sample, width, options, blanks=separator == BLANKS)
-    flow = dialects.flow_dialect(header, options) if header else None
-    nodes = [row[column] for row in sample for column in (columns.src, columns.dst)]
-    title = flow.title if flow else "table" if header else "edge list"
+    flow, sample = (
+        naming.dialect_of_header(header, options) if header else None,
+        sample[:_SHAPE_ROWS],
+    )
+    nodes = [cell for row in sample for cell in columns.ends(row)]
     numbered = mostly(is_plain, nodes)
-    addresses = flow is not None and (not sample or any(map(is_address, nodes)))
+    addresses = flow is not None and (not sample or any(map(holds_address, nodes)))
+    title = flow.title if flow else "table" if header else "edge list"
+    # Wider rows of addresses are flows, in which `-` or a MAC address is no host.
+    if not flow and width > 3 and mostly(holds_address, [n for n in nodes if n != "-"], 0.99):
+        addresses, title = header is None, title if header else "flow rows"
     floats = any(
         mostly(WHOLE_FLOAT.fullmatch, [row[column] for row in sample], 0.95)
         for column in (columns.src, columns.dst)
@@ -125,27 +202,33 @@ def _layout(
     return Layout(title, separator, width, columns, header, skip, flow, numbered, addresses, floats)
 
 
-def _plausible(layout: Layout, rows: Cells, options: ReadOptions) -> Layout:
+def _check_plausible(layout: Layout, rows: Cells) -> None:
     """Any text splits into words, so names without a header have to come in tidy rows."""
-    if options.format != "auto" or options.src or options.dst:
-        return layout
     _refuse_listing(layout, rows)
     if layout.numbered:
-        _refuse_adjacency(layout, [cells for _, cells in rows])
-        return layout
-    number, first = next(row for row in rows if len(row[1]) == layout.width)
+        return
+    number, first = next((row for row in rows if len(row[1]) == layout.width), rows[0])
     regular = sum(len(cells) == layout.width for _, cells in rows) > 0.7 * len(rows)
-    wordy = layout.width - len(layout.columns.time) > (3 if layout.separator == BLANKS else 5)
-    if (
-        regular
-        and not (wordy and not any(map(is_number, first)))
-        and first[0][:1] not in ("(", "<")
-    ):
-        return layout
-    raise ReptError(
-        f"no readable record: line {number + 1}, {shown(layout.separator.join(first))}, does not "
-        "look like part of an edge list; if it is, pass --format edges, or --src and --dst"
+    others = layout.width - len(layout.columns.when.time)
+    is_prose = others > (3 if layout.separator == BLANKS else 5) and not any(map(is_number, first))
+    # Addresses that are not the nodes show a log whose ends have not been found.
+    has_hosts = len(set(filter(holds_address, re.findall(r"[\d.]{7,21}", " ".join(first))))) > 1
+    is_cut = any(
+        cells[layout.columns.src].count(" ") > 1 and has_hosts
+        for _, cells in rows[:1]
+        if len(cells) == layout.width
     )
+    if (
+        not regular
+        or is_prose
+        or is_cut
+        or first[0][:1] in ("(", "<")
+        or (has_hosts and others > 3)
+    ):
+        raise ReptError(
+            f"no readable record: line {number + 1}, {shown(layout.separator.join(first))}, does "
+            "not look like part of an edge list; if it is, pass --format edges, or --src and --dst"
+        )
 
 
 def _refuse_listing(layout: Layout, rows: Cells) -> None:
@@ -165,12 +248,13 @@ def _refuse_listing(layout: Layout, rows: Cells) -> None:
         )
 
 
-def _refuse_adjacency(layout: Layout, rows: list[list[str]]) -> None:
+def _refuse_adjacency(rows: list[list[str]], options: ReadOptions) -> None:
     """Their first two columns would pass for an edge list."""
     widths = {len(cells) for cells in rows if all(map(str.isdigit, cells))}
-    if layout.width > 2 < len(rows) and all(set(cells) <= {"0", "1"} for cells in rows):
+    is_timed = mostly(TimeReader(options).is_plainly_time, [cells[-1] for cells in rows])
+    if len(rows[0]) > 2 < len(rows) and all(set(cells) <= {"0", "1"} for cells in rows):
         kind = "matrix"
-    elif len(widths - {1}) > 2 and not layout.columns.time:
+    elif len(widths - {1}) > 2 and not is_timed:
         kind = "list"
     else:
         return
@@ -192,7 +276,7 @@ def _widened(header: list[str], rows: Cells, separator: str, options: ReadOption
     if separator == BLANKS and len(spaced := _with_clocks(header, full)) == width:
         return spaced
     # CICFlowMeter adds a label, and some writers end each row with a separator.
-    if dialects.flow_dialect(header, options) or not any(any(cells[-extra:]) for cells in full):
+    if naming.dialect_of_header(header, options) or not any(any(cells[-extra:]) for cells in full):
         return header + [""] * extra
     # R numbers its rows, in a column without a heading.
     if extra == 1 and len(full) > 2 and all(cells[0] == str(n) for n, cells in enumerate(full, 1)):
@@ -235,10 +319,12 @@ def _usual_width(rows: Cells) -> int:
 
 def _fit(rows: Cells) -> tuple[int, int]:
     """How well a separator splits: into rows that hold plain nodes, or at least into columns."""
-    plain = sum(sum(map(is_plain, cells[:8])) >= 2 for _, cells in rows)
+    plain = sum(sum(map(is_plain, cells[:24])) >= 2 for _, cells in rows)
     leading = sum(len(cells) > 1 and all(map(is_plain, cells[:2])) for _, cells in rows)
+    hosts = sum(sum(map(holds_address, cells[:24])) >= 2 for _, cells in rows[:20])
     several = sum(len(cells) > 1 for _, cells in rows)
-    return (2 * plain > len(rows)) + (2 * leading > len(rows)), min(several, len(rows) // 2 + 1)
+    fit = (2 * plain > len(rows)) + (2 * leading > len(rows)) + 2 * (2 * hosts > len(rows[:20]))
+    return fit, min(several, len(rows) // 2 + 1)
 
 
 def _best_header(
@@ -261,7 +347,7 @@ def _known_header(
         # A title such as "Calls from Rome to Bern" has more words than the rows have cells.
         below = rows[place + 1 :]
         is_title = separator == BLANKS and below and len(cells) > _usual_width(below)
-        if not is_title and named_nodes(cells, options):
+        if not is_title and Headings(cells).node_pairs(options):
             return cells, number + 1
         if len(cells) == _usual_width(rows) and sum(map(is_plain, cells)) >= 2:
             break
@@ -269,7 +355,7 @@ def _known_header(
         text = re.sub(r"^[#%]+ *(fields\b[:,;]?\s*)?", "", comment)
         cells = _cells([(0, text)], separator)[0][1]
         fits = comment.startswith("#fields") or len(cells) == _usual_width(rows)
-        if fits and named_nodes(cells, options):
+        if fits and Headings(cells).node_pairs(options):
             return cells, rows[0][0]
     return None
 
@@ -278,8 +364,8 @@ def _unknown_header(rows: Cells, options: ReadOptions) -> int | None:
     """The place of a row of words that stands above columns of numbers, addresses or times."""
     width, is_time = _usual_width(rows), TimeReader(options).is_plainly_time
     named = {
-        dialects.plain_spelling(name)
-        for name in map(dialects.field_name, (options.src, options.dst, options.time))
+        naming.plain_spelling(name)
+        for name in map(naming.field_name, (options.src, options.dst, options.time))
         if name and name != "none"
     }
 
@@ -291,7 +377,7 @@ def _unknown_header(rows: Cells, options: ReadOptions) -> int | None:
         return 0
     place = None
     for index, (_, cells) in enumerate(rows[:_TITLE_LINES]):
-        if named & set(map(dialects.plain_spelling, cells)):
+        if named & set(map(naming.plain_spelling, cells)):
             return index
         if len(cells) == width and any(map(is_value, cells)):
             break
@@ -308,27 +394,3 @@ def _unknown_header(rows: Cells, options: ReadOptions) -> int | None:
         return place
     typed = any(mostly(is_value, [cells[column] for cells in below]) for column in range(width))
     return place if typed else None
-
-
-def _matrix_market(comments: list[str], body: Numbered) -> Layout:
-    number, line = body[0]
-    if comments and "array" in comments[0].lower().split():
-        raise ReptError("a dense Matrix Market array lists no edges; save it in coordinate form")
-    if not (size := re.fullmatch(r"\s*(\d{1,18})\s+(\d{1,18})\s+(\d{1,18})\s*", line)):
-        raise ReptError(f"line {number + 1}: {shown(line)} is not 'rows columns entries'")
-    if size[1] != size[2]:
-        raise ReptError(_two_sided(f"a matrix of {size[1]} by {size[2]}"))
-    width = max(2, _usual_width(_cells(body[1:], BLANKS)))
-    return Layout(
-        "Matrix Market",
-        BLANKS,
-        width,
-        Columns(0, 1),
-        skip=number + 1,
-        numbered=True,
-        entries=int(size[3]),
-    )
-
-
-def _two_sided(what: str) -> str:
-    return f"it is {what}: its two columns number different things, and it has no triangles"

@@ -1,27 +1,38 @@
 """The rows of a table whose layout is known."""
 
+import functools
+import operator
 import re
 
+import numpy as np
+
+from rept._formats.addresses import host_and_port, is_address, is_blank
+from rept._formats.options import ReadOptions
 from rept._formats.rows import (
     COMMENTED,
     EDGE,
     NO_ADDRESSES,
     NO_RECORD,
-    TIME_TEXT,
+    NO_TIME,
     UNREAD,
     BadRecord,
     Edge,
     shown,
 )
-from rept._formats.scanners.scan_table import Shape, scan_pairs, scan_rows
-from rept._formats.scanners.spans import leave_unset_ends, remembering, resolve_names, resolve_times
+from rept._formats.scanners.scan_table import Shape, mark_rows, scan_pairs, scan_rows
+from rept._formats.scanners.spans import remembering, resolve_times, resolving
 from rept._formats.streams.lines import Lines
-from rept._formats.tables.cells import BLANKS, SEPARATORS, is_address, is_comment, is_plain, split
-from rept._formats.tables.table_layout import WHOLE_FLOAT, Layout
-from rept._formats.times import TimeReader, plus_duration, time_text
-from rept._model.edges import MAX_TIME
-from rept._model.nodes import node_key
+from rept._formats.tables.cells import BLANKS, SEPARATORS, is_comment, is_plain, split
+from rept._formats.tables.layout import Layout
+from rept._formats.tables.table_layout import WHOLE_FLOAT
+from rept._formats.tables.time_columns import Run
+from rept._formats.times import TimeReader, may_be_unset, plus_duration
+from rept._formats.where import Where
+from rept._model.edges import MAX_TIME, SECOND
+from rept._model.nodes import IPV4_BASE, node_key
 
+_DAY = 86_400 * SECOND
+_NO_IPV6 = node_key("::")[0]
 _NOT_AN_ADDRESS = re.compile(r"-?|0|([0-9a-fA-F]{1,2}:){5}[0-9a-fA-F]{1,2}")
 _ROUNDED = re.compile(r"\d(?:[.,]\d{1,5})?E\+\d\d")
 _UNDECODED = re.compile("[\udc80-\udcff]")
@@ -39,7 +50,16 @@ def legacy_text(text: str) -> str:
 
 
 class TableRows:
-    def __init__(self, layout: Layout, times: TimeReader) -> None:
+    """`read` defines what a line gives. `scan` gives the same for most lines, much faster."""
+
+    def __init__(self, layout: Layout, times: TimeReader, options: ReadOptions) -> None:
+        self._where = Where(options)
+        self._tests = self._where.tests(layout.columns.names, columns=True)
+        self.answered = functools.reduce(operator.or_, (bits for _, bits in self._tests), 0)
+        """The conditions of --where that a column answers."""
+        self._is_joined = bool(self._where.bits("src_port", "dst_port") & ~self.answered)
+        """Whether ports are wanted and have no columns. Only Python finds them in the addresses."""
+        self._needed = max(layout.columns.used) + 1
         self._layout, self._columns, self._times = layout, layout.columns, times
         self._needs_addresses = layout.addresses
         self._footer = (
@@ -51,35 +71,73 @@ class TableRows:
 
     def scan(self, lines: Lines) -> None:
         """Read the lines that compiled code can."""
-        layout, columns, mark = self._layout, self._columns, ord(self._layout.separator)
-        arrays = lines.data, lines.ends, lines.status, lines.nodes, lines.time
-        simple = (columns.src, columns.dst) == (0, 1) and columns.time in ((), (2,))
+        layout, columns, when = self._layout, self._columns, self._columns.when
+        if self._is_joined:
+            return
+        mark, has_zeros = ord(layout.separator), when.zero_is_unset or bool(when.spares)
+        simple = (columns.src, columns.dst) == (0, 1) and when.time in ((), (2,))
         if (
             simple
-            and layout.width == columns.needed <= 3
+            and layout.width == self._needed <= 3
             and self._times.scannable
             and not layout.flow
         ):
             marks = mark, 9 if layout.separator == BLANKS else mark, mark
-            scan_pairs(*arrays, marks, (0, MAX_TIME if columns.time else 0), bool(columns.time))
-        if lines.many_unread() and (len(columns.time) < 2 or layout.separator == BLANKS):
-            shape = Shape(
-                mark,
-                layout.width,
-                columns.src,
-                columns.dst,
-                *((columns.time[0], columns.time[-1]) if columns.time else (-1, -1)),
-                -1 if columns.duration is None else columns.duration,
-                columns.unit,
-                (self._times.offset, self._times.scannable),
+            era = int(has_zeros), MAX_TIME if when.time else 0
+            arrays = lines.data, lines.ends, lines.status, lines.nodes, lines.time
+            scan_pairs(*arrays, marks, era, bool(when.time))
+        for ends in ((columns.src, columns.dst), *columns.spares):
+            if not lines.many_unread():
+                break
+            self._scan_rows(lines, ends, when.time, when.duration)
+            if has_zeros and len(lines) and lines.time.min() < _DAY:
+                self._scan_spare_time(lines, ends)
+        if self._tests:
+            bits = np.zeros(self._tests[-1][0] + 1, np.int64)
+            bits[[column for column, _ in self._tests]] = [each for _, each in self._tests]
+            mark_rows(
+                lines.data, lines.ends, lines.status, lines.marks, mark, bits, self._where.codes
             )
-            scan_rows(*arrays, shape)
+
+    def _scan_rows(
+        self, lines: Lines, ends: tuple[int, int], time: Run, duration: int | None
+    ) -> None:
+        layout = self._layout
+        if len(time) > 1 and (
+            layout.separator != BLANKS or time != tuple(range(time[0], time[-1] + 1))
+        ):
+            return
+        shape = Shape(
+            ord(layout.separator),
+            layout.width,
+            *ends,
+            *((time[0], time[-1]) if time else (-1, -1)),
+            -1 if duration is None else duration,
+            self._columns.when.unit,
+            (self._times.offset, self._times.scannable),
+        )
+        with resolving(lines, lines.data, self._read_name):
+            unread = lines.status == UNREAD
+            scan_rows(lines.data, lines.ends, lines.status, lines.nodes, lines.time, shape)
             if self._needs_addresses:
-                _leave_integers(lines)
-            resolve_names(lines, lines.data, self._read_name)
-            resolve_times(lines, lines.data, self._time)
-            if columns.start:
-                leave_unset_ends(lines)
+                lines.status[unread & (lines.nodes >> 62 == 0).any(axis=0)] = UNREAD
+        resolve_times(lines, lines.data, self._time)
+        if self._columns.spares:
+            unset = np.isin(lines.nodes, (0, IPV4_BASE, _NO_IPV6)).all(axis=0)
+            lines.status[(lines.status == EDGE) & unset] = UNREAD
+
+    def _scan_spare_time(self, lines: Lines, ends: tuple[int, int]) -> None:
+        """Give the rows whose time is zero the next one, and leave other doubts to Python."""
+        when = self._columns.when
+        if when.spares and when.duration is None:
+            others = lines.having(UNREAD)
+            lines.status[others] = NO_RECORD
+            lines.status[(lines.status == EDGE) & (lines.time == 0)] = UNREAD
+            self._scan_rows(lines, ends, when.spares[0], None)
+            lines.status[others] = UNREAD
+        if when.time:
+            unset = may_be_unset(lines.time) if when.duration is None else lines.time < 365 * _DAY
+            lines.status[(lines.status == EDGE) & unset] = UNREAD
 
     def read(self, line: str) -> Edge | int:
         """The edge on a line, or the status of a line without one."""
@@ -96,7 +154,9 @@ class TableRows:
             if self._footer and self._footer.fullmatch(line.strip().rstrip(layout.separator)):
                 return NO_RECORD
             cells = self._fitted(line, cells)
-        src, dst = self._node(cells[columns.src]), self._node(cells[columns.dst])
+        (src, src_port), (dst, dst_port) = (
+            host_and_port(self._node(c)) for c in columns.ends(cells)
+        )
         if not src and not dst:
             return NO_ADDRESSES
         if self._needs_addresses:
@@ -105,15 +165,16 @@ class TableRows:
                     return NO_ADDRESSES
                 if not is_address(name):
                     raise BadRecord("bad node", f"{shown(name)} is not an IP address")
-        if not columns.time:
-            return Edge(src, dst)
-        text = time_text([cells[c] for c in columns.time], [cells[c] for c in columns.start])
-        if not text:
-            raise BadRecord("no time", f"column {columns.time[0] + 1} is empty")
-        time = self._time(text)
-        if columns.duration is not None:
-            time = plus_duration(time, cells[columns.duration], columns.unit)
-        return Edge(src, dst, time)
+        time, marks, when = NO_TIME, 0, columns.when
+        if when.time:
+            time = self._time(columns.time_text(cells))
+        if when.duration is not None:
+            time = plus_duration(time, cells[when.duration], when.unit)
+        if self._where:
+            marks = self._where.port_marks(src_port, dst_port) if self._is_joined else 0
+            for column, bits in self._tests:
+                marks |= self._where.marks(bits, cells[column] if column < len(cells) else "")
+        return Edge(src, dst, time, marks)
 
     def _comment(self, line: str) -> int:
         layout = self._layout
@@ -131,15 +192,15 @@ class TableRows:
 
     def _fitted(self, line: str, cells: list[str]) -> list[str]:
         """The cells of a row of unusual width, if their meaning is still plain."""
-        layout, columns = self._layout, self._columns
+        layout = self._layout
         if len(cells) == layout.width:
             return cells
         if len(cells) == 1 and not layout.header:
             for separator in SEPARATORS:
                 other = split(line, separator)
-                if len(other) >= columns.needed and self._has_plain_nodes(other):
+                if len(other) >= self._needed and self._has_plain_nodes(other):
                     return other
-        if len(cells) >= columns.needed:
+        if len(cells) >= self._needed:
             if len(cells) > layout.width and not any(cells[layout.width :]):
                 return cells
             if layout.header:
@@ -187,19 +248,18 @@ class TableRows:
         name = piece.decode("utf-8", "surrogateescape")
         if not name.isprintable() or name != name.strip() or _ROUNDED.fullmatch(name):
             return None
-        if name in (self._layout.header or ()) or (self._needs_addresses and not is_address(name)):
+        if name in (self._layout.header or ()) or (
+            self._columns.spares and is_blank(name) and name != "::"
+        ):
+            return None
+        name = host_and_port(name)[0]
+        if self._needs_addresses and not is_address(name):
             return None
         return node_key(self._without_point(name))
 
 
 class LayoutChanged(Exception):
     """A Zeek log goes on with other columns."""
-
-
-def _leave_integers(lines: Lines) -> None:
-    """Leave unread the rows with an integer where an address belongs."""
-    scanned = (lines.status == EDGE) | (lines.status == TIME_TEXT)
-    lines.status[scanned & (lines.nodes >> 62 == 0).any(axis=0)] = UNREAD
 
 
 def _rounded(text: str) -> str:

@@ -1,0 +1,45 @@
+"""IP addresses as tools write them: with a port, in a list, or as a zero that means none."""
+
+import re
+
+from rept._model.nodes import IPV4_BASE, ipv6_address, node_key
+
+_JOINED = re.compile(
+    r"(\d{1,3}(?:\.\d{1,3}){3})[:.](\d{1,5})(?::[\w:.-]*)?"
+    r"|(\[[0-9A-Fa-f:.]+\]):(\d{1,5})"
+    r"|([0-9A-Fa-f:]*:[0-9A-Fa-f]*)\.(\d{1,5})"
+    r"|([0-9A-Fa-f:.]+),()[0-9A-Fa-f:., ]*[.:][0-9A-Fa-f]*",
+    re.ASCII,
+)
+
+
+def is_address(text: str) -> bool:
+    """Whether `text` is an IP address and nothing else."""
+    if ":" in text:
+        return ipv6_address(text) is not None
+    return text.count(".") == 3 and node_key(text)[0] >= IPV4_BASE
+
+
+def host_and_port(text: str) -> tuple[str, str]:
+    """An address without the port that is joined to it, and that port. Other text is left alone.
+
+    Of a list of addresses, as tshark writes for a tunnel, the first is the outer one.
+    """
+    if (match := _JOINED.fullmatch(text)) is not None:
+        host, port = (group for group in match.groups() if group is not None)
+        if is_address(host):
+            return host, port
+    return text, ""
+
+
+def host_of(text: str) -> str:
+    return host_and_port(text)[0]
+
+
+def holds_address(text: str) -> bool:
+    return is_address(text) or is_address(host_of(text))
+
+
+def is_blank(text: str) -> bool:
+    """Whether `text` is what tools write for no address: nothing, `-`, `0.0.0.0` or `::`."""
+    return not text.strip("0.:-")

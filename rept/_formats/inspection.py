@@ -1,0 +1,177 @@
+"""What `rept inspect` shows: how the first records of a file or of a topic are read."""
+
+from collections.abc import Callable
+from contextlib import closing
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from rept._formats.files import opened, parts_of
+from rept._formats.filters import EdgeFilter
+from rept._formats.messages import MessageDecoder, Messages
+from rept._formats.name_doubts import NameDoubts
+from rept._formats.options import ReadOptions
+from rept._formats.reading import Input
+from rept._formats.records.record_file import described
+from rept._formats.rows import EDGE, NO_RECORD, NO_TIME, Rows
+from rept._formats.streams.lines import Lines
+from rept._formats.times import iso_text
+from rept._model.edges import SECOND, Int64s
+from rept._model.errors import ReptError
+from rept._model.nodes import names_of
+from rept._model.tally import Tally
+
+_FILE_RECORDS = 1000
+_RAW_LINES = 5
+
+
+class Example(NamedTuple):
+    """A record, and what becomes of it."""
+
+    place: str
+    text: str
+    outcome: str
+
+
+class Message(NamedTuple):
+    partition: int
+    offset: int
+    timestamp: int
+    """Kafka's, in milliseconds."""
+    value: bytes | None
+
+
+class Delays(NamedTuple):
+    """In seconds."""
+
+    least: float
+    median: float
+    most: float
+    """How far records lie behind their Kafka timestamps."""
+    disorder: float
+    """The most that a record lies behind an earlier one of its partition."""
+
+
+@dataclass
+class Inspection:
+    """`examples` has the first records, and then one for each other reason to leave a record out."""
+
+    notes: list[str] = field(default_factory=list)
+    reasons: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+    examples: list[Example] = field(default_factory=list)
+    tally: Tally = field(default_factory=Tally)
+    error: ReptError | None = None
+    is_whole: bool = False
+    """Whether the tally is of all the input."""
+    delays: Delays | None = None
+    missing_field: str | None = None
+    """A field of `--where` that no record has."""
+
+
+def inspect_file(path: str, options: ReadOptions, count: int) -> Inspection:
+    """Read the start of a file. An error is kept, beside the lines that led to it."""
+    found, head = Inspection(), b""
+    watcher = _Watcher(found, options, count)
+    with closing(opened(path)) as source:
+        again = None if path == "-" or not source.is_seekable else path
+        file = Input(
+            source, options, found.notes.append, found.warnings.append, again, found.reasons.append
+        )
+        try:
+            head = source.head(lambda head: b"\n" in head[1:], bool)
+            for part in parts_of(file):
+                watcher.look(part.rows, part.lines, part.place, timed=part.timed)
+                if found.tally.read >= (max(_FILE_RECORDS, count) if again else count):
+                    break
+            else:
+                found.is_whole = True
+        except ReptError as error:
+            found.error = error
+    if found.error and not found.examples and b"\0" not in head[:1024]:
+        lines = head[: 1 << 16].decode("utf-8", "replace").splitlines()[:_RAW_LINES]
+        found.examples = [Example(f"line {n}", line, "") for n, line in enumerate(lines, 1)]
+    return found
+
+
+def inspect_messages(messages: list[Message], options: ReadOptions, count: int) -> Inspection:
+    """Read messages as the job would. Those of one partition must be in order."""
+    found, decoder = Inspection(), MessageDecoder(options)
+    if not messages:
+        return found
+    values = [message.value for message in messages]
+    data = np.frombuffer(bytearray(b"".join((value or b"") + b"\n" for value in values)), np.uint8)
+    lengths = np.array([-1 if value is None else len(value) for value in values], np.int32)
+    stamps = np.array([message.timestamp for message in messages], np.int64)
+    read = decoder.records(data, lengths, stamps)
+
+    def place(row: int) -> str:
+        return "partition {}, offset {}".format(*messages[read.message[row]])
+
+    _Watcher(found, options, count).look(read.rows, read.lines, place, timed=True)
+    edges = read.rows.having(EDGE)
+    for row in edges[:: 1 + len(edges) // 50].tolist():
+        line = read.lines.line(read.rows.line_of(row))
+        if choices := decoder.reader.explain(line, only_json=options.format == "json"):
+            found.notes.append(described(choices, "Kafka's timestamp stands in"))
+            found.reasons.append(choices[-1].why)
+    found.notes, found.reasons = ([*dict.fromkeys(each)] for each in (found.notes, found.reasons))
+    partitions = np.array([message.partition for message in messages], np.int64)
+    found.delays = _delays(read, edges, stamps, partitions) if len(edges) else None
+    return found
+
+
+def _delays(read: Messages, edges: Int64s, stamps: Int64s, partitions: Int64s) -> Delays:
+    times, message = read.rows.time[edges] / SECOND, read.message[edges]
+    behind, disorder = stamps[message] / 1000 - times, 0.0
+    for partition in np.unique(partitions[message]):
+        own = times[partitions[message] == partition]
+        disorder = max(disorder, float((np.maximum.accumulate(own) - own).max()))
+    return Delays(float(behind.min()), float(np.median(behind)), float(behind.max()), disorder)
+
+
+class _Watcher:
+    """Tallies rows as counting would, and keeps examples."""
+
+    def __init__(self, found: Inspection, options: ReadOptions, count: int) -> None:
+        self._found, self._count = found, count
+        self._filter, self._doubts = EdgeFilter(options), NameDoubts()
+        self._seen: set[str] = set()
+
+    def look(
+        self, rows: Rows, lines: Lines | None, place: Callable[[int], str], *, timed: bool
+    ) -> None:
+        found = self._found
+        batch, kept = self._filter.edges(rows, found.tally, timed=timed)
+        found.warnings += self._doubts.about(batch)
+        if self._filter.has_edges:
+            found.missing_field = self._filter.where.missing(self._filter.marks)
+        records = np.flatnonzero(rows.status != NO_RECORD)
+        first = records[: max(0, self._count - len(found.examples))].tolist()
+        others = [] if kept is None else np.setdiff1d(records, kept)[:_FILE_RECORDS].tolist()
+        for row in sorted({*first, *others}):
+            reason, outcome = self._outcome(rows, row, timed)
+            if row in first or reason not in self._seen:
+                self._seen.add(reason)
+                text = lines.line(rows.line_of(row))[:4096] if lines else b""
+                found.examples.append(Example(place(row), text.decode("utf-8", "replace"), outcome))
+
+    def _outcome(self, rows: Rows, row: int, timed: bool) -> tuple[str, str]:
+        """Why a row is left out, if it is; and what becomes of it, in words."""
+        if row in rows.problems:
+            return rows.problems[row][0], "rejected: {}: {}".format(*rows.problems[row])
+        one, tally = Rows(1), Tally()
+        one.nodes[:, 0], one.status[0] = rows.nodes[:, row], rows.status[row]
+        one.marks[0], edge = rows.marks[row], ""
+        if rows.status[row] == EDGE:
+            one.names = {key: rows.names[key] for key in one.nodes[:, 0].tolist() if key < 0}
+            edge = " -- ".join(names_of(one.nodes[:, 0], one.names))
+            if timed and (time := int(rows.time[row])) != NO_TIME:
+                fraction = f".{time % SECOND:06}".rstrip("0").rstrip(".")
+                edge += f"  at {iso_text(time).replace('Z', fraction + 'Z')}"
+        self._filter.edges(one, tally, timed=False)
+        if tally.counted:
+            return "", edge
+        reason = next(iter(+tally.skipped))
+        return reason, f"skipped: {reason}" + (f" ({edge})" if edge else "")

@@ -1,0 +1,324 @@
+"""Reads lines that each stand alone: the messages of a topic, and the lines of a log.
+
+A line is recognised by its own content. If it only wraps records, as a syslog line, a shipper's
+record or a list does, those are taken out and read in the same way.
+"""
+
+import contextlib
+import functools
+from collections.abc import Callable, Iterator
+
+import numpy as np
+from numpy.typing import NDArray
+
+from rept._formats import naming
+from rept._formats.dialects import FLOWS
+from rept._formats.json.json_records import PADDING, fields_of, utf8_text
+from rept._formats.limits import WRAPPERS
+from rept._formats.options import TABLE_FORMATS, ReadOptions
+from rept._formats.records import syslog
+from rept._formats.records.key_values import pairs_of
+from rept._formats.records.listings import Listing
+from rept._formats.records.lone_rows import LoneRows
+from rept._formats.records.named_records import Choice, NamedRecords, Wrapped
+from rept._formats.records.planned_scan import IS_EVENT, IS_LIST, PlannedScan
+from rept._formats.records.plans import Plan
+from rept._formats.rows import (
+    EDGE,
+    NO_ADDRESSES,
+    NO_RECORD,
+    NO_TIME,
+    OTHER_EVENT,
+    UNREAD,
+    WRAPPER,
+    BadRecord,
+    Edge,
+    NoNodes,
+    Rows,
+)
+from rept._formats.scanners import scan_json, scan_text
+from rept._formats.streams.lines import Lines
+from rept._formats.times import TimeReader
+from rept._formats.where import Where
+from rept._model.edges import Int64s
+
+Flags = NDArray[np.bool_]
+
+_NOT_TEXT = np.isin(np.arange(256), list(b"{#%\n"))
+
+
+class LineReader:
+    def __init__(self, options: ReadOptions, times: TimeReader) -> None:
+        self._options, self._times, self._where = options, times, Where(options)
+        self._named = NamedRecords(options, times, self._where)
+        self._lone = LoneRows(options, times, self._where)
+        by_number = any(
+            naming.column_number(each) is not None for each in (options.src, options.dst)
+        )
+        self._takes_pairs = options.format not in TABLE_FORMATS
+        self._listings = [
+            Listing(dialect, options)
+            for name, dialect in FLOWS.items()
+            if dialect.line
+            and (name in (options.format, "vpc") or (options.format == "auto" and not by_number))
+        ]
+        plan, _ = self._named.planned([("src", ""), ("dst", ""), ("ts", "")], is_json=True)
+        self._takes_edge_records = (
+            times.scannable
+            and not self._where
+            and [each[:2] for each in plan.pairs] == [(0, 1)]
+            and [each.field for each in plan.times] == [2]
+        )
+        self._tell: Callable[[Choice], None] | None = None
+
+    def scan_edge_records(self, lines: Lines) -> None:
+        """Read the lines that are exactly rept's own JSON record. `read` begins with this."""
+        if self._takes_edge_records and not self._tell:
+            scan_json.scan_edge_records(
+                lines.data, lines.ends, lines.status, lines.nodes, lines.time
+            )
+
+    def read(self, lines: Lines, *, only_json: bool = False) -> Rows:
+        """The records of `lines`. Unless a line held several, the rows are `lines` themselves."""
+        return self._read(lines, only_json, None, 0)
+
+    def explain(self, line: bytes, *, only_json: bool = False) -> list[Choice]:
+        """The wrappers around a line's first edge, then that record; or nothing if it has none."""
+        told: list[Choice] = []
+        self._tell = self._named.tell = self._lone.tell = told.append
+        try:
+            self._read(Lines.of(line.replace(b"\n", b" ") + b"\n"), only_json, None, 0)
+        finally:
+            self._tell = self._named.tell = self._lone.tell = None
+        record = next((place for place, choice in enumerate(told) if choice.why), -1)
+        return list(dict.fromkeys(told[: record + 1]))
+
+    def _read(self, lines: Lines, only_json: bool, events: Flags | None, depth: int) -> Rows:
+        """`events` marks the lines whose wrapper has said that it is some kind of event."""
+        self.scan_edge_records(lines)
+        if not (lines.status == UNREAD).any():
+            return lines
+        inner: dict[int, bytes] = {}
+        stamps: dict[int, tuple[bytes, ...]] = {}
+        if self._is_worth_scanning(lines):
+            with _hidden(lines, _not_utf8(lines)):
+                self._scan_json(lines)
+        if not only_json and (lines.status == UNREAD).any():
+            self._read_text(lines, inner, stamps)
+
+        def read(row: int) -> Edge | int:
+            try:
+                found = self._read_line(utf8_text(lines.line(row)), only_json)
+            except NoNodes:
+                if events is None or not events[row]:
+                    raise
+                return OTHER_EVENT
+            if not isinstance(found, Wrapped):
+                return found
+            inner[row], lines.time[row], lines.marks[row] = found.text, found.time, found.marks
+            lines.nodes[1, row] = IS_EVENT * found.is_event | IS_LIST * found.is_list
+            return WRAPPER
+
+        lines.read_rest(read)
+        if not len(wrappers := lines.having(WRAPPER)):
+            return lines
+        if depth == WRAPPERS:
+            for row in wrappers.tolist():
+                lines.reject(row, "nested too deeply", f"it is wrapped more than {WRAPPERS} times")
+            return lines
+        contents, parents = _contents(lines, wrappers, inner)
+        is_event = lines.nodes[1, parents] & IS_EVENT > 0
+        is_event |= False if events is None else events[parents]
+        rows = self._read(contents, False, is_event, depth + 1)
+        parents = parents if rows.origin is None else parents[rows.origin]
+        if stamps:
+            self._read_stamps(
+                lines, stamps, parents[(rows.time == NO_TIME) & (rows.status == EDGE)]
+            )
+        return _merged(lines, rows, parents)
+
+    def _is_worth_scanning(self, lines: Lines) -> bool:
+        return not self._tell and lines.many_unread()
+
+    def _scan_json(self, lines: Lines) -> None:
+        if b"{" in lines.data[: lines.ends[0]].tobytes() or (lines.data == ord("{")).any():
+            self._json_scan.scan(lines)
+
+    def _read_text(
+        self, lines: Lines, inner: dict[int, bytes], stamps: dict[int, tuple[bytes, ...]]
+    ) -> None:
+        """Settle the lines that are not JSON, as far as patterns and scanners can."""
+        if self._is_worth_scanning(lines):
+            self._lone.scan(lines)
+        rows = lines.having(UNREAD)
+        rows = rows[~_NOT_TEXT[lines.data[np.where(rows > 0, lines.ends[rows - 1] + 1, 0)]]]
+        if not len(rows):
+            return
+        block, texts = lines.data.tobytes(), lines.texts(rows)
+        headers = zip(texts.items(), map(syslog.HEADER.match, texts.values()), strict=True)
+        for (row, text), header in headers:
+            if header:
+                inner[row] = text[header.end() :] + b"\n"
+                if header[3] and not self._options.ignores_time:
+                    stamps[row] = header.group(3, 4, 5)
+        if inner:
+            headed = np.fromiter(inner, np.int64, len(inner))
+            lines.status[headed], lines.nodes[1, headed] = WRAPPER, IS_EVENT
+            lines.time[headed], lines.marks[headed] = NO_TIME, 0
+            texts = {row: text for row, text in texts.items() if row not in inner}
+            if self._tell:
+                self._tell(Choice("a syslog line", "time from its header" * bool(stamps), ""))
+        # A line that may be JSON is no listing.
+        texts = {row: text for row, text in texts.items() if not _may_be_json(text)}
+        for listing in self._listings:
+            if texts and listing.may_be_in(block):
+                before = dict(texts) if self._tell else {}
+                listing.read(lines, texts)
+                if self._tell and (taken := [row for row in before if row not in texts]):
+                    timed = " time" if lines.time[taken[0]] != NO_TIME else " no time"
+                    why = "the line has that tool's fixed form"
+                    self._tell(Choice(listing.dialect.title, "its two addresses," + timed, why))
+        if len(texts) and self._is_worth_scanning(lines):
+            others = np.ones(len(lines), bool)
+            others[np.fromiter(texts, np.int64, len(texts))] = False
+            others[_not_utf8(lines)] = True
+            with _hidden(lines, np.flatnonzero(others & (lines.status == UNREAD))):
+                if self._takes_pairs and (b"=" in block or b':"' in block):
+                    self._pair_scan.scan(lines)
+                if lines.many_unread() and self._times.scannable:
+                    self._row_scan.scan(lines)
+
+    def _read_line(self, line: str, only_json: bool) -> Edge | Wrapped | int:
+        text = line.strip(PADDING)
+        if not text or (only_json and line.startswith(("#", "//"))):
+            return NO_RECORD
+        if only_json or text[0] == "{" or (text[0] == "[" and _may_be_json(text.encode())):
+            return self._named.read(fields_of(text), is_json=True)
+        if text[0] in "#%":
+            return NO_RECORD
+        for listing in self._listings:
+            if (status := listing.status_of(text)) is not None:
+                return status
+        if self._takes_pairs and len(pairs := pairs_of(line)) > 1:
+            if not self._named.planned(pairs, is_json=False)[0].pairs:
+                with contextlib.suppress(BadRecord):
+                    return self._lone.read(line)
+            return self._named.read(pairs, is_json=False)
+        return self._lone.read(line)
+
+    def _read_stamps(
+        self, lines: Lines, stamps: dict[int, tuple[bytes, ...]], rows: Int64s
+    ) -> None:
+        """Give these wrappers the time in their syslog header."""
+
+        @functools.cache
+        def time_of(second: bytes, offset: bytes) -> int | None:
+            with contextlib.suppress(BadRecord):
+                return clock.read((second + offset).decode())
+            return None
+
+        clock = TimeReader(ReadOptions(timezone=self._options.timezone))
+        rows = rows[np.isin(rows, list(stamps))]
+        lines.time[rows] = [
+            NO_TIME
+            if (time := time_of(second, offset)) is None
+            else time + int((fraction or b"")[:6].ljust(6, b"0"))
+            for second, fraction, offset in map(stamps.__getitem__, rows.tolist())
+        ]
+
+    @functools.cached_property
+    def _json_scan(self) -> PlannedScan:
+        def explain(line: str) -> tuple[Plan, list[str]]:
+            plan, wanted = self._named.planned(fields_of(line), is_json=True)
+            return plan, [name for name, _ in wanted]
+
+        vocabulary = self._named.planner.vocabulary
+        return PlannedScan(scan_json.scan_objects, explain, vocabulary, self._times, self._where)
+
+    @functools.cached_property
+    def _pair_scan(self) -> PlannedScan:
+        def explain(line: str) -> tuple[Plan, list[str]]:
+            plan, wanted = self._named.planned(pairs_of(line), is_json=False)
+            return plan, [name for name, _ in wanted]
+
+        vocabulary = self._named.planner.vocabulary
+        return PlannedScan(scan_text.scan_key_values, explain, vocabulary, self._times, self._where)
+
+    @functools.cached_property
+    def _row_scan(self) -> PlannedScan:
+        return PlannedScan(scan_text.scan_flow_rows, self._lone.plan, (), self._times, self._where)
+
+
+def _may_be_json(text: bytes) -> bool:
+    """`[2001:db8::1]:80` and a kernel's `[12.5] IN=eth0` start like a list, and are none."""
+    text = text.strip(b" \t\r\xef\xbb\xbf\x1e\x1a")
+    if text[:1] != b"[":
+        return text[:1] in (b"{", b"#", b"%")
+    return text[1:].lstrip()[:1] in b'{["]' or (text.endswith(b"]") and b"::" not in text[:12])
+
+
+@contextlib.contextmanager
+def _hidden(lines: Lines, rows: Int64s) -> Iterator[None]:
+    """Keep unread rows from the scanners."""
+    lines.status[rows] = NO_RECORD
+    yield
+    lines.status[rows] = UNREAD
+
+
+def _not_utf8(lines: Lines) -> Int64s:
+    """The unread rows that a scanner must not see, since it does not check encodings."""
+
+    def is_bad(text: bytes) -> bool:
+        try:
+            text.decode()
+        except UnicodeDecodeError:
+            return True
+        return False
+
+    if lines.data.max() < 128 or not is_bad(lines.data.tobytes()):
+        return np.empty(0, np.int64)
+    rows = lines.having(UNREAD).tolist()
+    return np.array([row for row in rows if is_bad(lines.line(row))], np.int64)
+
+
+def _contents(lines: Lines, wrappers: Int64s, inner: dict[int, bytes]) -> tuple[Lines, Int64s]:
+    """The lines inside the wrappers, and each one's wrapper. `inner` has Python's share."""
+    data = np.frombuffer(bytearray(b"".join(inner.values())), np.uint8)
+    owners = np.fromiter(inner, np.int64, len(inner))
+    sizes = np.cumsum(np.fromiter(map(len, inner.values()), np.int64, len(inner)))
+    if len(inner) < len(wrappers):
+        scanned = wrappers[~np.isin(wrappers, owners)]
+        out, ends = np.empty(len(lines.data), np.uint8), np.empty_like(scanned)
+        scan_json.unwrap(lines.data, lines.nodes[0, scanned], out, ends)
+        data = np.concatenate([out[: ends[-1]], data]) if inner else out[: ends[-1]]
+        owners, sizes = np.concatenate([scanned, owners]), np.concatenate([ends, ends[-1] + sizes])
+    contents = Lines(data)
+    return contents, owners[np.searchsorted(sizes, contents.ends, "right")]
+
+
+def _merged(lines: Lines, inner: Rows, parents: Int64s) -> Rows:
+    """`lines` with each wrapper replaced by the records that were inside it."""
+    records = np.flatnonzero(inner.status != NO_RECORD)
+    parents, hollow = parents[records], lines.status == WRAPPER
+    hollow[parents] = False
+    lines.status[hollow] = np.where(lines.nodes[1, hollow] & IS_LIST, NO_RECORD, NO_ADDRESSES)
+    own = np.flatnonzero(lines.status != WRAPPER)
+    origin = np.concatenate([own, parents])
+    order = np.argsort(origin, kind="stable")
+    places = np.empty_like(order)
+    places[order] = np.arange(len(order))
+    rows = Rows(len(order))
+    rows.origin, rows.names = origin[order], lines.names | inner.names
+    inner.time[records] = np.where(
+        inner.time[records] == NO_TIME, lines.time[parents], inner.time[records]
+    )
+    inner.marks[records] |= lines.marks[parents]
+    for part, chosen, to in (
+        (lines, own, places[: len(own)]),
+        (inner, records, places[len(own) :]),
+    ):
+        rows.nodes[:, to], rows.status[to] = part.nodes[:, chosen], part.status[chosen]
+        rows.time[to], rows.marks[to] = part.time[chosen], part.marks[chosen]
+        bad = to[np.searchsorted(chosen, list(part.problems))].tolist()
+        rows.problems.update(zip(bad, part.problems.values(), strict=True))
+    return rows

@@ -1,0 +1,206 @@
+"""Reads a row of cells that has no table around it, as a Kafka message has none."""
+
+import re
+from collections.abc import Callable
+from itertools import pairwise
+
+from rept._formats.addresses import holds_address, host_and_port, is_blank
+from rept._formats.naming import column_number, node_fields
+from rept._formats.options import ReadOptions
+from rept._formats.records.named_records import Choice
+from rept._formats.records.plans import Pair, Plan, Time
+from rept._formats.rows import (
+    NO_ADDRESSES,
+    NO_RECORD,
+    NO_TIME,
+    UNREAD,
+    BadRecord,
+    Edge,
+    NoNodes,
+    shown,
+)
+from rept._formats.scanners.scan_table import scan_pairs
+from rept._formats.streams.lines import Lines
+from rept._formats.tables.cells import BLANKS, SEPARATORS, is_plain, is_port, split
+from rept._formats.tables.flow_cells import flow_names
+from rept._formats.times import PRESENT_ERA, TimeReader, is_number
+from rept._formats.where import Where
+from rept._model.edges import MAX_TIME
+
+_SEPARATORS = {"csv": ",;|", "tsv": "\t"}
+_PROSE = {"and", "at", "by", "for", "is", "of", "on", "the", "via", "was", "with"}
+_ATTRIBUTES = re.compile(r"\s\{.*\}$")
+_QUIET_VPC = re.compile(r".*(?<!\S)(NODATA|SKIPDATA)(?!\S)")
+_CLOCK = re.compile(r"\d\d?:\d\d")
+
+
+class LoneRows:
+    """Any two words could be an edge, so names need `--format edges`, `csv` or `tsv`."""
+
+    def __init__(self, options: ReadOptions, times: TimeReader, where: Where) -> None:
+        self._times, self._where, self._ignores_time = times, where, options.ignores_time
+        self._by_end = options.flow_time == "end"
+        self._takes_names = options.format in ("edges", "csv", "tsv")
+        self._separators = _SEPARATORS.get(options.format, "".join(SEPARATORS))
+        src, dst, self._time = map(column_number, (options.src, options.dst, options.time))
+        self._finds_nodes = src is None and dst is None
+        self._guesses = self._finds_nodes and self._time is None
+        self._headings = set(node_fields(options))
+        free = [column for column in range(5) if column not in (src, dst, self._time)]
+        self._src = free.pop(0) if src is None else src
+        self._dst = free.pop(0) if dst is None else dst
+        self.tell: Callable[[Choice], None] | None = None
+        """Is told what each row is taken for."""
+
+    def scan(self, lines: Lines) -> None:
+        """Read the lines that hold only two integers or addresses, and perhaps a time."""
+        simple = (self._src, self._dst) == (0, 1) and self._time in (None, 2)
+        if simple and self._times.scannable and not self._where:
+            marks = tuple(map(ord, (re.sub("[;|]", "", self._separators) * 3)[:3]))
+            given = self._time is not None
+            era = (0, 0) if self._ignores_time else (0, MAX_TIME) if given else PRESENT_ERA
+            arrays = lines.data, lines.ends, lines.status, lines.nodes, lines.time
+            unread = lines.status == UNREAD
+            scan_pairs(*arrays, marks, era, given)
+            # An address beside an integer is more likely a host and its port.
+            lines.status[unread & ((lines.nodes[0] ^ lines.nodes[1]) >> 62 != 0)] = UNREAD
+
+    def plan(self, line: str) -> tuple[Plan, list[str]]:
+        """For `scan_flow_rows`, which passes on only what these rules ask about a cell."""
+        separator, cells, (src, dst) = self._cells(line.strip(" \r"))
+        time = self._time_columns(cells, separator, src, dst)
+        if not holds_address(cells[src]) or not holds_address(cells[dst]) or len(time) > 1:
+            return Plan(), cells
+        tests = self._where.tests(flow_names([cells], src, dst), columns=True)
+        return Plan((Pair(src, dst),), tuple(map(Time, time)), tuple(tests)), cells
+
+    def read(self, line: str) -> Edge | int:
+        """The edge on a line, or the status of a line without one."""
+        line = line.lstrip("\ufeff").strip(" \r")
+        if _QUIET_VPC.match(line) and " - " in line:
+            return NO_ADDRESSES
+        separator, cells, (src, dst) = self._cells(line)
+        if src == dst:
+            return NO_RECORD
+        time = self._time_columns(cells, separator, src, dst)
+        if not time and self._guesses and len(cells) > 2 and self._is_time(cells[src]):
+            raise BadRecord(
+                "not a record",
+                f"{shown(line)} may start with a time; say with --time 1, or --src 1 --dst 2",
+            )
+        (one, src_port), (other, dst_port) = host_and_port(cells[src]), host_and_port(cells[dst])
+        marks = 0
+        if self._where:
+            marks = self._where.port_marks(src_port, dst_port)
+            for column, bits in self._where.tests(flow_names([cells], src, dst), columns=True):
+                marks |= self._where.marks(bits, cells[column])
+        if self.tell:
+            when = f"time column {time[0] + 1}" if time else "no time"
+            fields = f"source column {src + 1}, destination column {dst + 1}, {when}"
+            why = "they are the first two columns" if self._finds_nodes else "the options say so"
+            if self._finds_nodes and holds_address(one):
+                why = "these columns hold the row's two addresses"
+            self.tell(Choice(f"a row ({SEPARATORS[separator]})", fields, why))
+        text = " ".join(cells[column] for column in time)
+        return Edge(one, other, self._times.read(text) if time else NO_TIME, marks)
+
+    def _cells(self, line: str) -> tuple[str, list[str], tuple[int, int]]:
+        """The separator that gives two nodes, the cells, and their columns. A header has 0, 0."""
+        problems = []
+        bare = _ATTRIBUTES.sub("", line) if line.endswith("}") else line
+        for separator in [mark for mark in self._separators if mark in bare] or self._separators[0]:
+            try:
+                cells = split(bare, separator)
+                return separator, cells, self._nodes(line, cells, separator)
+            except BadRecord as bad:
+                problems.append(bad)
+        raise next((bad for bad in problems if not isinstance(bad, NoNodes)), problems[0])
+
+    def _nodes(self, line: str, cells: list[str], separator: str) -> tuple[int, int]:
+        if len(cells) <= max(self._src, self._dst, self._time or 0):
+            raise _no_record(line, "is not JSON, and has too few columns")
+        src, dst = cells[self._src], cells[self._dst]
+        is_header = any(pair in self._headings for pair in pairwise(map(str.lower, cells)))
+        if is_header and (self._takes_names or (len(cells) > 2 and not any(map(is_plain, cells)))):
+            return 0, 0
+        addresses = [c for c, cell in enumerate(cells[:128]) if holds_address(cell)]
+        if self._finds_nodes and len(addresses) > 1:
+            if separator == BLANKS and _PROSE.intersection(cells):
+                raise _no_record(line, "reads as a sentence; give its columns with --src and --dst")
+            return _two_addresses(line, cells, addresses)
+        if self._takes_names and not (
+            self._finds_nodes and addresses and src.isdigit() != dst.isdigit()
+        ):
+            return self._src, self._dst
+        is_prose = self._guesses and separator == BLANKS and any(map(str.isalpha, cells))
+        if not (is_plain(src) and is_plain(dst)) or (is_prose and src.isdigit()):
+            raise _no_record(
+                line,
+                "is neither JSON nor two numbers or addresses; "
+                "for nodes with names, pass --format edges",
+            )
+        if self._finds_nodes and addresses:
+            raise _no_record(line, "has only one address; give its columns with --src and --dst")
+        return self._src, self._dst
+
+    def _is_time(self, text: str) -> bool:
+        return self._times.is_plainly_time(text)
+
+    def _time_columns(
+        self, cells: list[str], separator: str, src: int, dst: int
+    ) -> tuple[int, ...]:
+        if self._ignores_time:
+            return ()
+        is_flow = holds_address(cells[src]) and len(cells) > 3
+        columns = range(min(len(cells), 128 if is_flow else 8))
+        found = []
+        for column in columns if self._time is None else [self._time]:
+            # An AWS account's 12 digits would read as milliseconds of the 1990s.
+            is_account = is_flow and len(cells[column]) == 12 and cells[column].isdigit()
+            if column in (src, dst) or (is_account and self._time is None):
+                continue
+            # A date may be apart from its time of day and, between blanks, from its offset.
+            has_clock = column + 1 < len(cells) and _CLOCK.match(cells[column + 1])
+            longest = 3 if separator == BLANKS and not is_number(cells[column]) else 1
+            for length in range(max(longest, 1 + bool(has_clock)), 0, -1):
+                run = cells[column : column + length]
+                if not run[-1].isalpha() and self._is_time(" ".join(run)):
+                    found.append(tuple(range(column, column + len(run))))
+                    break
+        if self._time is not None:
+            return found[0] if found else (self._time,)
+        if is_flow and len(found) > 1:
+            # A flow starts before it ends, and before a collector sees it.
+            found.sort(key=lambda run: self._times.read(" ".join(cells[c] for c in run)))
+            return found[self._by_end and len(found) == 2]
+        return found[0] if found else ()
+
+
+def _two_addresses(line: str, cells: list[str], columns: list[int]) -> tuple[int, int]:
+    """The columns of a flow's ends, among `columns` of addresses."""
+    if len(columns) > 2:
+        # IPv4 and IPv6 may each have columns, and AWS may repeat an end as the packet's own.
+        first = {cells[column]: column for column in reversed(columns)}
+        distinct = sorted(column for cell, column in first.items() if not is_blank(cell))
+        columns = distinct if len(distinct) > 1 else columns[:2]
+    if len(columns) > 2:
+        ported = [
+            c
+            for c in columns
+            if host_and_port(cells[c])[1] or (c + 1 < len(cells) and is_port(cells[c + 1]))
+        ]
+        if len(ported) != 2 or ported[1] - ported[0] > 2:
+            flags = (f"--src {one + 1} --dst {two + 1}" for one, two in pairwise(columns[:4]))
+            raise BadRecord(
+                "not a record",
+                f"{shown(line)} has {len(columns)} addresses; "
+                f"say which are the ends, with {' or '.join(flags)}",
+            )
+        columns = ported
+    return columns[0], columns[1]
+
+
+def _no_record(line: str, why: str) -> BadRecord:
+    """A line with two addresses is never just another event."""
+    addresses = {word for word in re.findall(r"[\da-fA-F:.]{7,45}", line) if holds_address(word)}
+    return (BadRecord if len(addresses) > 1 else NoNodes)("not a record", f"{shown(line)} {why}")

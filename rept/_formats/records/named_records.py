@@ -1,0 +1,281 @@
+"""Reads a record that names its fields, in JSON or as key=value pairs, whatever came before it."""
+
+import re
+from collections.abc import Callable
+from decimal import Decimal
+from typing import Any, NamedTuple
+
+from rept._formats import naming
+from rept._formats.addresses import holds_address, host_and_port, is_address, is_blank
+from rept._formats.json.json_records import Fields, Number, Object, flattened, json_text
+from rept._formats.options import ReadOptions
+from rept._formats.records.plans import (
+    EVENT_MARKS,
+    JSON_MARK,
+    LIST_MARK,
+    Pair,
+    Plan,
+    Planner,
+    Time,
+)
+from rept._formats.rows import (
+    NO_ADDRESSES,
+    NO_RECORD,
+    NO_TIME,
+    NOT_IP,
+    OTHER_EVENT,
+    BadRecord,
+    Edge,
+    NoNodes,
+    shown,
+)
+from rept._formats.scanners.scan_plans import KEEP, UPTIME
+from rept._formats.times import TimeReader, is_number, is_unset, plus_duration
+from rept._formats.where import Where
+
+# The words in which the names of a flow's two ends differ.
+_SIDES = (
+    "src/dst src/dest source/destination source/dest source/target from/to client/server "
+    "local/remote local/peer local/foreign orig/resp originator/responder initiator/responder "
+    "initiator/target caller/callee sender/receiver left/right inside/outside internal/external "
+    "cli/srv s/d l/r a/b c/s 1/2"
+)
+_CLOCK = re.compile(r".?.:")
+
+
+class Wrapped(NamedTuple):
+    """The lines inside a record. Those without a time take `time`, and all take `marks`."""
+
+    text: bytes
+    time: int
+    marks: int
+    is_event: bool
+    is_list: bool
+
+
+class Choice(NamedTuple):
+    """What a record was taken for, in words."""
+
+    title: str
+    fields: str
+    why: str
+
+
+class NamedRecords:
+    def __init__(self, options: ReadOptions, times: TimeReader, where: Where) -> None:
+        self._options, self._times, self._where = options, times, where
+        self.planner = Planner(options, where)
+        self.tell: Callable[[Choice], None] | None = None
+        """Is told what each record is taken for."""
+
+    def planned(self, fields: Fields, *, is_json: bool) -> tuple[Plan, Fields]:
+        """The plan for a record, and the fields whose places it gives."""
+        wanted = [field for field in fields if self.planner.wants(field[0])]
+        plan = self.planner.plan(tuple(name for name, _ in wanted), not is_json)
+        if not is_json:
+            plan = plan._replace(pairs=tuple(Pair(*pair[:3]) for pair in plan.pairs), wrapper=-1)
+        return plan, wanted
+
+    def read(self, fields: Fields, *, is_json: bool) -> Edge | Wrapped | int:
+        plan, wanted = self.planned(fields, is_json=is_json)
+        pair, why = _usable_pair(plan, wanted), "the fields have these tools' usual names"
+        if pair is None and (inner := self._unwrapped(plan, wanted, fields)):
+            return inner
+        if pair is not None:
+            ends = wanted[pair.src], wanted[pair.dst]
+        elif not self._options.src and not self._options.dst and (sides := _two_sides(fields)):
+            ends, why = sides, "these are its only two addresses that are named as opposites"
+            plan, wanted = self._planned_around(fields, ends[0][0], is_json)
+        else:
+            return self._without_nodes(fields)
+        src, dst = (_node_text(*end) for end in ends)
+        if src == dst and src in ("", "-"):
+            return NO_ADDRESSES
+        marks = self._marks(plan, wanted)
+        if pair is None or pair.drops_ports:
+            (src, src_port), (dst, dst_port) = host_and_port(src), host_and_port(dst)
+            marks |= self._where.port_marks(src_port, dst_port) if self._where else 0
+        chosen = self._usable_time(plan, wanted)
+        if self.tell:
+            form = "JSON" if is_json else "key=value"
+            title = f"{plan.dialect.title} {form}" if plan.dialect else form
+            names = f"source {_shown(ends[0])}, destination {_shown(ends[1])}"
+            self.tell(Choice(title, f"{names}, {_time_words(chosen, wanted)}", why))
+        return Edge(src, dst, self._time(chosen, wanted), marks)
+
+    def _planned_around(self, fields: Fields, name: str, is_json: bool) -> tuple[Plan, Fields]:
+        """A plan that looks for the time in the object that holds `name`, and then outside it."""
+        scope = name[: name.rfind(".") + 1]
+        return self.planned([*fields, (f"{scope}sip", ""), (f"{scope}dip", "")], is_json=is_json)
+
+    def _unwrapped(self, plan: Plan, wanted: Fields, fields: Fields) -> Wrapped | None:
+        lists = (field for field in fields if self._holds_records(field[1]))
+        name, value = wanted[plan.wrapper] if plan.wrapper >= 0 else next(lists, ("", None))
+        if isinstance(value, list) and (not value or type(value[0]) in (Object, str)):
+            lines = [each if type(each) is str else json_text(each) for each in value]
+        elif type(value) is str:
+            lines = [value]
+        else:
+            return None
+        try:
+            chosen = self._usable_time(plan, wanted)
+            time = self._time(chosen, wanted)
+        except BadRecord:
+            chosen, time = None, NO_TIME
+        if self.tell:
+            place = _shown((name, value)) if name != LIST_MARK else "a list"
+            self.tell(Choice(place, _time_words(chosen, wanted) if chosen else "", ""))
+        text = "\n".join(lines).encode("utf-8", "surrogatepass") + b"\n"
+        is_list = isinstance(value, list)
+        return Wrapped(text, time, self._marks(plan, wanted), plan.is_event, is_list)
+
+    def _holds_records(self, value: Any) -> bool:
+        if not isinstance(value, list) or not value or not isinstance(value[0], Object):
+            return False
+        plan, wanted = self.planned(flattened(value[0]), is_json=True)
+        return _usable_pair(plan, wanted) is not None
+
+    def _marks(self, plan: Plan, wanted: Fields) -> int:
+        marks = plan.marks
+        for place, bits in plan.tests:
+            value = wanted[place][1]
+            for each in value if isinstance(value, list) else [value]:
+                marks |= self._where.marks(bits, each if isinstance(each, str) else json_text(each))
+        return marks
+
+    def _usable_time(self, plan: Plan, wanted: Fields) -> Time | None:
+        for time in plan.times:
+            text = str(wanted[time.field][1])
+            if time.clock >= 0:
+                clock = str(wanted[time.clock][1])
+                is_clock = _CLOCK.match(clock) or len(clock) == 6
+                if is_clock and self._times.is_plainly_time(f"{text} {clock}"):
+                    return time
+            elif time.if_unset == KEEP:
+                return time
+            elif time.if_unset == UPTIME and is_number(text):
+                if self._times.is_plainly_time(text):
+                    return time
+            elif not is_unset(text):
+                return time
+        return None
+
+    def _time(self, time: Time | None, wanted: Fields) -> int:
+        if time is None:
+            return NO_TIME
+        parts = (wanted[place] for place in (time.field, time.clock, time.zone) if place >= 0)
+        moment = self._times.read(" ".join(_time_text(*part) for part in parts))
+        if time.duration < 0:
+            return moment
+        return plus_duration(moment, _time_text(*wanted[time.duration]), time.unit)
+
+    def _without_nodes(self, fields: Fields) -> int:
+        values = {name.lower(): value for name, value in fields if not name.endswith(LIST_MARK)}
+        addresses = {v: n for n, v in reversed(fields) if type(v) is str and holds_address(v)}
+        if any("layers." in path or path == "_index" for path in values):
+            return NOT_IP
+        if len(names := [name for text, name in addresses.items() if not is_blank(text)]) > 1:
+            raise BadRecord(
+                "missing node",
+                f"it has addresses in {shown(', '.join(reversed(names)), 120)}; name the two ends, "
+                f"as with --src {shown(names[-1])} --dst {shown(names[-2])}",
+            )
+        if values and all(path.startswith("index._") for path in values):
+            return NO_RECORD  # The line before each record of Elasticsearch's bulk form.
+        # Other Zeek logs, ECS events and any logger's "source" name one end by right.
+        is_event = _is_event(values)
+        one_ended = values.get("_path", "conn") != "conn" or (
+            is_event and any(path.startswith(("source", "destination")) for path in values)
+        )
+        for pair in () if one_ended else naming.node_fields(self._options):
+            for present, absent in (pair, pair[::-1]):
+                if present.lower() in values:
+                    raise NoNodes(
+                        "missing node",
+                        f"it has {shown(present)} but no string or number in {shown(absent)}",
+                    )
+        if is_event:
+            return OTHER_EVENT
+        if not values:
+            raise NoNodes("missing node", "the object has no field with a string or a number")
+        raise NoNodes(
+            "missing node",
+            f"no source and destination among the fields {shown(', '.join(values), 120)}; "
+            "name them with --src and --dst",
+        )
+
+
+def _usable_pair(plan: Plan, wanted: Fields) -> Pair | None:
+    """The first pair that is set, since IPv4 and IPv6 may each have one; else the first unset."""
+    blank = None
+    for pair in plan.pairs:
+        texts = [str(wanted[place][1]) for place in pair[:2]]
+        if all(map(is_blank, texts)):
+            blank = blank or (None if pair.needs_addresses and not any(texts) else pair)
+        elif not pair.needs_addresses or all(map(_may_be_address, texts)):
+            return pair
+    return blank
+
+
+def _may_be_address(text: str) -> bool:
+    return "::" in text or text.count(":") >= 7 or holds_address(text)
+
+
+def _two_sides(fields: Fields) -> tuple[tuple[str, Any], tuple[str, Any]] | None:
+    """The only two addresses whose names differ in just two words, such as local and remote."""
+    found = {
+        name.lower(): (name, value)
+        for name, value in fields
+        if type(value) is str and is_address(host_and_port(value)[0]) and not is_blank(value)
+    }
+    pairs = {
+        (name, other)
+        for name in list(found)[:16]
+        for one, two in (sides.split("/") for sides in _SIDES.split())
+        for match in re.finditer(one, name)
+        if (other := name[: match.start()] + two + name[match.end() :]) in found
+    }
+    if len(pairs) != 1:
+        return None
+    src, dst = pairs.pop()
+    return found[src], found[dst]
+
+
+def _is_event(values: dict[str, Any]) -> bool:
+    """Whether the record says what it is: by a type, or as a Zeek log other than conn."""
+    if any(mark in values for mark in (*EVENT_MARKS, "flow.type", "node_name")):
+        return True
+    if "ts" in values and any(mark in values for mark in ("uid", "fuid", "peer", "_write_ts")):
+        return True
+    wrappers = {path.partition(".")[0] for path in values}
+    return len(wrappers) == 1 and f"{wrappers.pop()}.ts" in values
+
+
+def _shown(field: tuple[str, Any]) -> str:
+    return shown(field[0].removesuffix(LIST_MARK).removesuffix(JSON_MARK))
+
+
+def _time_words(time: Time | None, wanted: Fields) -> str:
+    if time is None:
+        return "no time"
+    parts = (wanted[place] for place in (time.field, time.clock, time.zone) if place >= 0)
+    plus = f" plus {_shown(wanted[time.duration])}" if time.duration >= 0 else ""
+    return f"time {' and '.join(map(_shown, parts))}{plus}"
+
+
+def _node_text(name: str, value: Any) -> str:
+    if type(value) is str:
+        return value
+    if isinstance(value, Number):
+        if value.lstrip("-").isdigit():
+            return str(value)
+        # 7.0 is how a table with gaps writes 7. Past 2^53 such a number has been rounded.
+        if is_number(value) and abs(number := Decimal(value)) <= 2**53 and number == int(number):
+            return str(int(number))
+    raise BadRecord("bad node", f"{shown(name)} holds {shown(value)}, not a string or an integer")
+
+
+def _time_text(name: str, value: Any) -> str:
+    if not isinstance(value, str):
+        raise BadRecord("bad time", f"{shown(name)} holds {shown(value)}, not a time")
+    return str(value)

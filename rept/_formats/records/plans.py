@@ -1,0 +1,199 @@
+"""Decides, from the names of a record's fields alone, which of them to read as what."""
+
+import functools
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from rept._formats import naming
+from rept._formats.dialects import ENVELOPES, FLOWS, LIST_WRAPPERS, TEXT_WRAPPERS, Dialect
+from rept._formats.naming import last_part, plain_path
+from rept._formats.options import ReadOptions
+from rept._formats.scanners.scan_plans import KEEP, PASS_OVER, UPTIME
+from rept._formats.where import Where
+
+LIST_MARK, JSON_MARK = "\0[", "\0{"
+"""What follows the name of a field that holds a list, or JSON in a string."""
+
+EVENT_MARKS = (
+    "event_type",
+    "_path",
+    "type",
+    "@type",
+    "event",
+    "ecs.version",
+    "event.kind",
+    "event.dataset",
+)
+"""Fields by which a record says what kind of event it is."""
+
+_CLOCKS, _ZONES = ("time", "clock", "timeofday"), ("tz", "timezone")
+_TRANSPORTS = ("tcp", "udp", "sctp")
+
+
+class Pair(NamedTuple):
+    """Two fields that may hold the nodes. Like all fields here, they are given by their place."""
+
+    src: int
+    dst: int
+    needs_addresses: bool = False
+    drops_ports: bool = True
+
+
+class Time(NamedTuple):
+    """A field that may hold the time, and what becomes of it if it is unset."""
+
+    field: int
+    if_unset: int = KEEP
+    duration: int = -1
+    unit: int = 0
+    clock: int = -1
+    """The time of day, if `field` is only the date."""
+    zone: int = -1
+
+
+class Plan(NamedTuple):
+    """How to read the records that have certain fields. The first usable pair and time count."""
+
+    pairs: tuple[Pair, ...] = ()
+    times: tuple[Time, ...] = ()
+    tests: tuple[tuple[int, int], ...] = ()
+    """For `--where`: fields, each with the conditions that it answers."""
+    marks: int = 0
+    """For `--where`: what the names show by themselves."""
+    wrapper: int = -1
+    """The field that holds the records, if this one has no nodes."""
+    is_event: bool = False
+    dialect: Dialect | None = None
+
+
+class Planner:
+    """`plan(names)` gives the plan for the fields of a record that `wants` lets through."""
+
+    def __init__(self, options: ReadOptions, where: Where) -> None:
+        self._options, self._where = options, where
+        self._partners: dict[str, dict[str, int]] = {}
+        for rank, (src, dst) in enumerate(naming.node_fields(options)):
+            self._partners.setdefault(plain_path(src), {}).setdefault(plain_path(dst), rank)
+        names = [*self._partners, *(dst for each in self._partners.values() for dst in each)]
+        for dialect in (*naming.candidates(options), *FLOWS.values()):
+            names += f"{dialect.starts} {dialect.ends} {dialect.receipts} {dialect.mark}".split()
+            names += [duration.length for duration in dialect.durations]
+        names += [*TEXT_WRAPPERS.split(), *LIST_WRAPPERS.split(), *EVENT_MARKS, *_CLOCKS, *_ZONES]
+        names += [options.time or "", "source_type"]
+        self.vocabulary = set(map(last_part, names)) | where.last_parts()
+        """The last parts of the paths that can matter."""
+        self.plan = functools.lru_cache(maxsize=512)(self._plan)
+        self.wants = functools.lru_cache(maxsize=4096)(self._wants)
+
+    def _wants(self, name: str) -> bool:
+        bare = name.removesuffix(LIST_MARK)
+        return name == LIST_MARK or name.endswith(JSON_MARK) or last_part(bare) in self.vocabulary
+
+    def _plan(self, names: tuple[str, ...], first_counts: bool) -> Plan:
+        """With `first_counts`, that is the one that counts of several fields with one name."""
+        bare = [name.removesuffix(JSON_MARK).removesuffix(LIST_MARK) for name in names]
+        places = self._places(names, first_counts)
+        found = sorted(self._pairs(places))
+        scopes = _scopes(found[0][2] if found else "")
+
+        def has(name: str) -> bool:
+            return any(scope + plain_path(name) in places for scope in scopes)
+
+        pairs = list({(pair.src, pair.dst): pair for *_, pair in reversed(found)}.values())
+        pairs.sort(key=[pair for *_, pair in found].index)
+        dialect = naming.flow_dialect(has, self._options)
+        is_edge_record = bool(pairs) and not pairs[0].drops_ports
+        return Plan(
+            tuple(pairs),
+            tuple(self._times(places, scopes, dialect, is_edge_record)),
+            tuple(self._where.tests(bare)),
+            self._implied_protocol(bare),
+            _wrapper(names),
+            any(name.lower() in EVENT_MARKS for name in names),
+            dialect,
+        )
+
+    def _places(self, names: tuple[str, ...], first_counts: bool) -> dict[str, int]:
+        given = {str(name).lower() for name in (self._options.src, self._options.dst)}
+        places: dict[str, int] = {}
+        for exact in (False, True):
+            for place, name in enumerate(names):
+                if name.endswith(LIST_MARK) or (exact and name.lower() not in given):
+                    continue
+                path = plain_path(name.removesuffix(JSON_MARK))
+                # tshark repeats the key of a layer for each header of a tunnel.
+                if path not in places or not (first_counts or "layers." in path):
+                    places[path] = place
+        return places
+
+    def _pairs(self, places: dict[str, int]) -> Iterator[tuple[int, int, str, Pair]]:
+        """Each pair, behind its depth, its rank and the path of the object that holds it."""
+        given = bool(naming.field_name(self._options.src) and naming.field_name(self._options.dst))
+        envelopes = set(map(plain_path, ENVELOPES.split()))
+        for path, place in places.items():
+            for scope in _scopes(path):
+                parts, src = scope.split(".")[:-1], path[len(scope) :]
+                for dst, rank in self._partners.get(src, {}).items():
+                    # In a database's change record, `before` is the row as it no longer is.
+                    if places.get(scope + dst, place) != place and "before" not in parts:
+                        doubted = not given and not envelopes.issuperset(parts)
+                        as_typed = (src, dst) == ("src", "dst")
+                        pair = Pair(place, places[scope + dst], doubted, not as_typed)
+                        yield len(parts), rank, scope, pair
+
+    def _times(
+        self, places: dict[str, int], scopes: list[str], own: Dialect | None, is_edge_record: bool
+    ) -> Iterator[Time]:
+        """The fields nearest to the nodes come first, since a shipper adds its own outside."""
+        fields, found = naming.time_fields(self._options, own), {}
+        if "sourcetype" in places:  # Vector's mark. Its `timestamp` is when it read the line.
+            fields.sort(key=lambda field: field.name == "timestamp")
+        given = naming.field_name(self._options.time) is not None
+        for scope in scopes:
+            clock = next((places[scope + name] for name in _CLOCKS if scope + name in places), -1)
+            zone = next((places[scope + name] for name in _ZONES if scope + name in places), -1)
+            date = places.get(scope + "date", -1)
+            for field in fields:
+                place = places.get(scope + plain_path(field.name), -1)
+                duration = places.get(scope + plain_path(field.duration or "\0"), -1)
+                if place < 0 or (field.duration and duration < 0):
+                    continue
+                if place in (date, clock) and min(date, clock) >= 0:
+                    found[date, clock] = Time(date, clock=clock, zone=zone), field
+                if_unset = UPTIME if field.may_be_uptime and not given else PASS_OVER
+                found.setdefault(
+                    (place, duration), (Time(place, if_unset, duration, field.unit), field)
+                )
+        for number, (time, field) in enumerate(found.values(), 1):
+            stays = number == len(found) and (field.is_generic or given or own is None)
+            if time.if_unset != UPTIME and (stays or (is_edge_record and field.name == "ts")):
+                yield time._replace(if_unset=KEEP)
+                return
+            yield time
+
+    def _implied_protocol(self, names: list[str]) -> int:
+        """Hubble and tshark name a port's protocol in its path."""
+        bits = self._where.bits("proto")
+        if not bits or any(bits & test for _, test in self._where.tests(names)):
+            return 0
+        for path in map(plain_path, names):
+            for part in path.split(".") if path.endswith("port") else ():
+                if transport := next((each for each in _TRANSPORTS if part.startswith(each)), None):
+                    return self._where.marks(bits, transport)
+        return 0
+
+
+def _scopes(path: str) -> list[str]:
+    """The paths of the objects around `path`, each with its dot, from the innermost to the root."""
+    return [path[: end + 1] for end in range(len(path) - 1, -1, -1) if path[end] == "."] + [""]
+
+
+def _wrapper(names: tuple[str, ...]) -> int:
+    """The field most likely to hold records: JSON in a string, a list, or a line of text."""
+    paths = ["." + plain_path(name) for name in names]
+    lists = [f".{plain_path(name)}{LIST_MARK}" for name in ["", *LIST_WRAPPERS.split()]]
+    for ending in (JSON_MARK, *lists, *("." + plain_path(n) for n in TEXT_WRAPPERS.split())):
+        for place, path in enumerate(paths):
+            if path.endswith(ending):
+                return place
+    return -1

@@ -1,0 +1,144 @@
+"""A file of lines that each stand alone: JSON records, key=value pairs, or a tool's listing."""
+
+import re
+from collections.abc import Iterator
+
+import numpy as np
+
+from rept._formats.json.json_records import PADDING, fields_of
+from rept._formats.naming import column_number
+from rept._formats.options import ReadOptions
+from rept._formats.reading import Input, Part
+from rept._formats.records.line_reader import LineReader
+from rept._formats.records.named_records import Choice
+from rept._formats.rows import EDGE, NO_TIME, BadRecord, shown
+from rept._formats.streams.lines import Lines
+from rept._formats.tables.cells import is_comment
+from rept._formats.times import TimeReader
+from rept._model.errors import ReptError, UsageError
+
+_SAMPLE_EDGES = 100
+_SIGNS = re.compile(r'\w=|:"|[<>→]|,[IO],')
+_TCPDUMP = re.compile(
+    rb"^ ?\d[\d:. -]{8,40} [^\n=]{0,120}\bIP(v4|v?6)? [^\n=]*(\(tos| > )", re.MULTILINE
+)
+# With -v, tcpdump ends a line after the IP header. It also gives a tunnel's contents a line.
+_HEADER_LINE = re.compile(rb"^(\d.*\(tos .*\))\r?\n {4}(\S+ > .*)", re.MULTILINE)
+_MORE_OF_A_PACKET = re.compile(rb"^(?:[ \t]+(?!\d\d:\d\d:\d\d)|IP6? |ARP, ).*", re.MULTILINE)
+_OPEN_HEADER = re.compile(rb"\d.*\(tos .*\)\r?\n")
+
+
+def is_json(sample: list[str]) -> bool:
+    lines = [text for line in sample if (text := line.strip(PADDING)) and not is_comment(text)]
+    values = [
+        re.match(r'\{\s*("|\}|$)|\{.*:|\[[^\]]*,[^\]]*\],?$', line) is not None for line in lines
+    ]
+    return bool(lines) and (values[0] or 2 * sum(values) >= len(lines))
+
+
+def is_log(sample: list[str], options: ReadOptions) -> bool:
+    """Whether text that is not JSON is read line by line all the same, and not as a table."""
+    lines = [line for line in sample if line.strip() and not is_comment(line)]
+    if not (marked := [line for line in lines if _SIGNS.search(line)]):
+        return False
+    reader = LineReader(options, TimeReader(options))
+    for line in marked[:20]:
+        choices = reader.explain(line.encode("utf-8", "surrogateescape"))
+        if choices and not choices[-1].title.startswith(("a row", "AWS")):
+            return True
+    return False
+
+
+def described(choices: list[Choice], without_time: str) -> str:
+    """What `LineReader.explain` has found, as one line."""
+    *wrappers, record = choices
+    fields = record.fields
+    if fields.endswith("no time"):
+        outer = next((each.fields for each in reversed(wrappers) if each.fields), None)
+        fields = fields.removesuffix("no time") + (outer or f"no time ({without_time})")
+    places = "".join(f" in {wrapper.title}" for wrapper in reversed(wrappers))
+    return f"{record.title}{places}: {fields}"
+
+
+class RecordFile:
+    def __init__(
+        self, file: Input, sample: list[str], times: TimeReader, unit: str, *, only_json: bool
+    ) -> None:
+        self._file, self._unit, self._only_json = file, unit, only_json
+        self._reader = LineReader(file.options, times)
+        self._timed: bool | None = False if file.options.ignores_time else None
+        start = "\n".join([*sample, ""]).encode("utf-8", "surrogateescape")
+        self._is_tcpdump = not only_json and bool(_TCPDUMP.search(start[:4096]))
+        self._describe(b"".join(self.blocks(iter([start]))).split(b"\n"))
+
+    def blocks(self, blocks: Iterator[bytes]) -> Iterator[bytes]:
+        return _one_packet_a_line(blocks) if self._is_tcpdump else blocks
+
+    def read(self, first: int, block: bytes) -> Part:
+        lines = Lines.of(block)
+        rows = self._reader.read(lines, only_json=self._only_json)
+        is_edge = rows.status == EDGE
+        if self._timed is None and is_edge.any():
+            self._timed = bool((rows.time[is_edge][:_SAMPLE_EDGES] != NO_TIME).any())
+            if not self._timed and (time := self._file.options.time):
+                fields = _fields_in(lines, rows.line_of(int(is_edge.argmax())))
+                raise UsageError(f"--time {shown(time)}: {fields}")
+        odd = np.flatnonzero(is_edge & ((rows.time == NO_TIME) == bool(self._timed))).tolist()
+        if odd and not self._timed:
+            raise ReptError(
+                f"{self._unit} {first + rows.line_of(odd[0]):,} has a time, but the first records "
+                "have none; pass --time none to count all as one window"
+            )
+        for row in odd:
+            rows.reject(row, "no time", "the other records have one; --time none ignores them")
+        return Part(rows, self._unit, first, bool(self._timed), lines)
+
+    def _describe(self, sample: list[bytes]) -> None:
+        """Say what the first record with an edge, and if possible a time, is taken for."""
+        options = self._file.options
+        reader, found = LineReader(options, TimeReader(options)), list[list[Choice]]()
+        for line in sample:
+            if choices := reader.explain(line, only_json=self._only_json):
+                found.append(choices)
+                if not choices[-1].fields.endswith("no time") or len(found) == 3:
+                    break
+        if not found or not found[0][-1].title.startswith("a row"):
+            for name, value in vars(options).items():
+                if name in ("src", "dst", "time") and column_number(value) is not None:
+                    kind = "JSON" if self._only_json else "this log"
+                    raise UsageError(
+                        f"--{name} {value}: {kind} has no columns; give a field's name"
+                    )
+        if not found:
+            self._file.note("JSON" if self._only_json else "a log")
+            return
+        hint = "tcpdump -tt writes dates" if self._is_tcpdump else "see --time"
+        self._file.note(described(found[-1], f"one window; {hint}"))
+        self._file.explain(found[-1][-1].why)
+
+
+def _fields_in(lines: Lines, row: int) -> str:
+    try:
+        names = (name for name, _ in fields_of(lines.line(row).decode("utf-8", "replace")))
+        return f"the fields are {shown(', '.join(names), 200)}"
+    except BadRecord:
+        return "the records have no such field"
+
+
+def _one_packet_a_line(blocks: Iterator[bytes]) -> Iterator[bytes]:
+    """tcpdump's text with each packet on its first line. Its other lines stay, empty."""
+    rest = b""
+    for block in blocks:
+        block = rest + block
+        last = block.rfind(b"\n", 0, -1) + 1
+        block, rest = (
+            (block[:last], block[last:]) if _OPEN_HEADER.fullmatch(block, last) else (block, b"")
+        )
+        if b"\n " in block:
+            block = _HEADER_LINE.sub(rb"\1 \2\n", block)
+        if not block[:1].isdigit() or re.search(rb"\n[ \tIA]", block):
+            block = _MORE_OF_A_PACKET.sub(b"", block)
+        if block:
+            yield block
+    if rest:
+        yield rest

@@ -1,0 +1,39 @@
+"""The header that syslog, or a container runtime, puts before a line."""
+
+import re
+
+_ISO = rb"(\d{4}-\d\d-\d\d[T ]\d\d:\d\d:\d\d)(?:\.(\d++))?(Z|[+-]\d\d:?\d\d|)"
+_BSD = rb"[A-Z][a-z]{2} [ \d]?\d (?:\d{4} )?\d\d:\d\d:\d\d(?:\.\d++)?"
+_HOST, _TAG = rb"[\w.:-]++", rb"[\w./-]++(?:\[\d*+\])?:"
+_STRUCTURED = rb'(?:-|(?:\[(?:[^"\]]++|"(?:[^"\\]++|\\.)*+")*+\])++)'
+
+HEADER = re.compile(
+    rb"(?:\xef\xbb\xbf)?(?:\d{1,5} (?=<))?(?:<\d{1,3}>(?P<version>1 )?(?P<priority>))?"
+    rb"(?:(?:" + _ISO + rb"|" + _BSD + rb"|(?(version)-|(?!)))(?:"
+    # RFC 5424: host, program, process, message type and structured data.
+    rb"(?(version)(?: \S++){4} " + _STRUCTURED + rb" (?:\xef\xbb\xbf)?|(?!))"
+    # A container runtime's stream.
+    rb"| std(?:out|err) F "
+    # RFC 3164 and rsyslog's files: a host, perhaps a facility and level, and a tag.
+    rb"|(?: " + _HOST + rb"){0,2}? " + _TAG + rb" ++"
+    # Without a tag, what follows the host must plainly be the record.
+    rb"| (?![\d.]++ (?(priority)(?!)))" + _HOST + rb" (?=[^\s,;|={]*+(?:=|[,;|]\S*[,;|]|,\S+ \S+,))"
+    rb"|(?(priority) " + _HOST + rb" |(?!))"
+    # Any logger's time and level before JSON.
+    rb'|[ \t][^{"\n]{0,200}+(?=\{")'
+    rb")|(?(priority)|(?!)))"
+)
+"""Groups 3 to 5 are the time, if it has a year: to the second, its fraction, and its offset."""
+
+
+def without_headers(block: bytes, separator: bytes | None = None) -> bytes:
+    """The lines without their headers. With `separator`, each header's time is added as a cell."""
+    lines = block.split(b"\n")
+    for row, header in enumerate(map(HEADER.match, lines)):
+        if header and separator and header[3]:
+            second, fraction, offset = header.group(3, 4, 5)
+            time = b"%s.%s%s" % (second.replace(b" ", b"T"), fraction or b"0", offset)
+            lines[row] = lines[row][header.end() :].rstrip(b" \r") + separator + time
+        elif header:
+            lines[row] = lines[row][header.end() :]
+    return b"\n".join(lines)

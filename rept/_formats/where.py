@@ -1,0 +1,149 @@
+"""`--where`: which fields answer each condition, and which records pass.
+
+A reader gives each record its marks: bit n if it has the field of condition n, and bit n + 16 if
+that field holds one of the condition's values.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+from rept._formats.dialects import WHERE_NAMES
+from rept._formats.limits import CONDITIONS
+from rept._formats.naming import column_number, last_part, plain_path, plain_spelling
+from rept._formats.options import ReadOptions
+from rept._formats.rows import shown, text_code
+from rept._model.errors import UsageError
+
+# The first is IANA's number. Azure writes T and U, and tcpdump starts a TCP segment with Flags.
+_PROTOCOLS = (
+    "1 icmp icmpv4",
+    "2 igmp",
+    "6 tcp t flags",
+    "17 udp u",
+    "47 gre",
+    "50 esp",
+    "51 ah",
+    "58 icmp6 icmpv6 ipv6-icmp",
+    "89 ospf",
+    "132 sctp",
+)
+_ROLES = {"port": ("src_port", "dst_port"), **{name: (name,) for name in WHERE_NAMES}}
+
+
+class Where:
+    """The conditions of `options`. It is false if there are none."""
+
+    def __init__(self, options: ReadOptions) -> None:
+        self.conditions = options.conditions()
+        self._values: list[set[bytes]] = []
+        for field, _, values in self.conditions:
+            texts = set(values)
+            if field.lower() in ("proto", "protocol"):
+                texts = set(map(str.lower, texts))
+                same = (names.split() for names in _PROTOCOLS)
+                texts = texts.union(*(names for names in same if texts.intersection(names)))
+            self._values.append({_folded(text) for text in texts})
+        self.codes = np.array(
+            [(text_code(v), 1 << n) for n, values in enumerate(self._values) for v in values],
+            np.int64,
+        ).reshape(-1, 2)
+        """For the scanners: each value's code, and its condition's bit."""
+
+    def __bool__(self) -> bool:
+        return bool(self.conditions)
+
+    def last_parts(self) -> set[str]:
+        """The last part of the path of every field that could answer a condition."""
+        names = (
+            name for n in range(len(self.conditions)) for each in self._names(n) for name in each
+        )
+        ports = WHERE_NAMES["src_port"].split() + WHERE_NAMES["dst_port"].split()
+        return set(map(last_part, [*names, *(ports if self.bits("proto") else ())]))
+
+    def bits(self, *roles: str) -> int:
+        """The conditions that a field in one of the roles of `WHERE_NAMES` answers."""
+        return sum(
+            1 << n
+            for n, condition in enumerate(self.conditions)
+            if set(roles) & set(_ROLES.get(condition.field.lower(), ()))
+        )
+
+    def tests(self, names: Sequence[str], *, columns: bool = False) -> list[tuple[int, int]]:
+        """The places of the `names` that answer conditions, each with those conditions' bits.
+
+        A name may be the end of a longer path. Then the shortest paths answer.
+        """
+        tests: dict[int, int] = {}
+        paths = ["." + plain_path(name) for name in names] if self else []
+        for n, condition in enumerate(self.conditions):
+            number = column_number(condition.field)
+            if columns and number is not None and 0 <= number < len(names):
+                tests[number] = tests.get(number, 0) | 1 << n
+            for wanted in self._names(n):
+                depths = {
+                    place: path.count(".") - end.count(".")
+                    for end in ("." + plain_path(name) for name in wanted)
+                    for place, path in enumerate(paths)
+                    if path.endswith(end)
+                }
+                if columns:
+                    plain = set(map(plain_spelling, wanted))
+                    depths |= {
+                        c: 0 for c, name in enumerate(names) if plain_spelling(name) in plain
+                    }
+                for place, depth in depths.items():
+                    if depth == min(depths.values()):
+                        tests[place] = tests.get(place, 0) | 1 << n
+        return sorted(tests.items())
+
+    def marks(self, bits: int, text: str) -> int:
+        """The marks that a field holding `text` gives for the conditions in `bits`."""
+        if not text or not bits:
+            return 0
+        value = _folded(text)
+        hits = sum(1 << n for n, values in enumerate(self._values) if value in values)
+        return bits | (bits & hits) << CONDITIONS
+
+    def port_marks(self, src_port: str, dst_port: str) -> int:
+        marks = self.marks(self.bits("src_port"), src_port)
+        return marks | self.marks(self.bits("dst_port"), dst_port)
+
+    def number_marks(self, role: str) -> NDArray[np.uint32]:
+        """The marks of each value of a packet's port or protocol. The last place is for none."""
+        marks = np.full((1 << 16) + 1, self.bits(role), np.uint32)
+        for value in set().union(*self._values):
+            if value.isdigit() and len(value) < 6 and int(value) < 1 << 16:
+                marks[int(value)] = self.marks(self.bits(role), value.decode())
+        marks[-1] = 0
+        return marks
+
+    def passes(self, marks: NDArray[np.uint32]) -> NDArray[np.bool_]:
+        """A record without the field has none of the values, so it passes `!=` and fails `=`."""
+        wanted = sum(1 << n for n, condition in enumerate(self.conditions) if not condition.negated)
+        return marks >> CONDITIONS == wanted
+
+    def missing(self, marks: int) -> str | None:
+        """The first field that records with these marks between them do not have."""
+        absent = (each.field for n, each in enumerate(self.conditions) if not marks >> n & 1)
+        return next(absent, None)
+
+    def require(self, marks: int, fields: str = "") -> None:
+        """Raises if records with these marks between them lack a field."""
+        if (field := self.missing(marks)) is not None:
+            raise UsageError(
+                f"--where: no record has the field {shown(field)}; "
+                + (fields or "rept inspect shows the first records")
+            )
+
+    def _names(self, n: int) -> list[list[str]]:
+        """The names that answer a condition. `port` has a list for each end."""
+        field = self.conditions[n].field
+        roles = _ROLES.get(field.lower(), ())
+        names = [WHERE_NAMES[role].split() for role in roles] or [[field]]
+        return [[*each, field] for each in names]
+
+
+def _folded(text: str) -> bytes:
+    return text.encode("utf-8", "surrogatepass").lower()
