@@ -14,6 +14,11 @@ from rept.cli.terminal import announce_compiling, note, progress, warn
 if TYPE_CHECKING:
     from rept._model.edges import EdgeBatch
 
+NO_TRIANGLE = (
+    "There are edges but no triangle. Check with rept inspect that the right columns are read. "
+    "Traffic at a border router has few, since it lacks what inside hosts say to each other."
+)
+
 
 def read(
     files: Sequence[str],

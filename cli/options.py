@@ -120,6 +120,13 @@ reading_options = group(
         default="start",
         help="Which time of a flow record decides its window.",
     ),
+    option(
+        "--where",
+        metavar="FIELD=A,B",
+        multiple=True,
+        help="Keep the records with one of these values, or with != none of them. "
+        "port, src_port, dst_port and proto work in every flow format.",
+    ),
     option("--exclude", metavar="CIDR", multiple=True, help="Skip edges that touch this network."),
     option("--unicast-only", is_flag=True, help="Skip multicast and broadcast addresses."),
     option("--strict", is_flag=True, help="Fail at the first bad record."),

@@ -2,6 +2,7 @@
 
 import contextlib
 import threading
+from collections import Counter
 from collections.abc import Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -13,7 +14,7 @@ from rept._model.errors import UsageError
 from rept._model.settings import Settings
 from rept._model.tally import Tally
 from rept.cli.arrivals import Interruption, arrivals
-from rept.cli.input import read, refuse_overwriting
+from rept.cli.input import NO_TRIANGLE, read, refuse_overwriting
 from rept.cli.options import (
     DURATION,
     counting_options,
@@ -92,13 +93,14 @@ def count(
         update = bar.enter_context(progress("Reading", shown=closing is None))
         batches = read(files, reading, tally, update, starved)
         node_file = local and stack.enter_context(contextlib.closing(open_node_file(local)))
-        printer = Printer(as_json=as_json, live=closing is not None)
+        printer, found = Printer(as_json=as_json, live=closing is not None), Counter[str]()
 
         def show(results: Iterable["WindowResult"]) -> None:
             for result in results:
                 if node_file:
                     node_file.write(result.record, result.nodes, result.record["exact"])
                 printer.show(result.record)
+                found.update(edges=result.record["edges"], triangles=result.record["triangles"])
                 del result  # frees its nodes before the next window is counted
 
         stop = stack.enter_context(Interruption())
@@ -116,6 +118,8 @@ def count(
             stop.close()
         update = stack.enter_context(progress("Counting"))
         show(counting.advance(progress=update, complete=not stop.signal))
+    if found["edges"] and not found["triangles"]:
+        note(NO_TRIANGLE)
     note(str(_final(tally, records, closing.late if closing else 0)))
     return 128 + stop.signal if stop.signal else 0
 

@@ -141,6 +141,7 @@ def run(
         from rept._formats.messages import MessageDecoder
         from rept.cli.follow import follow
         from rept.job.kafka.clients import Kafka
+        from rept.job.kafka.topic_sample import check_topic
         from rept.job.topic_job import TopicJob
 
         MessageDecoder(reading)  # refuses a format that no topic can hold
@@ -155,6 +156,7 @@ def run(
             shards_given=shards is not None,
             start_from=start_from,
         )
+        check_topic(kafka, source.topic, reading, warn, bounded=source.until_end)
         if state_dir is None and not source.until_end:
             warn("without --state-dir, a later run starts afresh and publishes every window again")
         follow(plan, state_dir, display, detach=source.detach)

@@ -55,7 +55,7 @@ class Delays(NamedTuple):
 
 @dataclass
 class Inspection:
-    """`examples` has the first records, and then one for each other reason to leave a record out."""
+    """`examples` has the first records, then one for each other reason to leave a record out."""
 
     notes: list[str] = field(default_factory=list)
     reasons: list[str] = field(default_factory=list)

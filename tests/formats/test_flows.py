@@ -217,9 +217,10 @@ def test_times_of_day_are_an_error_despite_a_status_row(read):
         ),
     ],
 )
-def test_a_listing_for_people_is_refused(read, header, row):
-    with pytest.raises(ReptError, match=r"line \d, .* nfdump -o csv or ra -n -u -c ,"):
-        read(header + f"{row}\n" * 3)
+def test_a_listing_for_people_counts_hosts_without_their_ports(read, header, row):
+    result = read(header + f"{row}\n" * 3)
+    assert result.pairs == [("10.0.0.1", "10.0.0.2")] * 3
+    assert result.tally.read == 3
 
 
 def test_an_arrow_between_the_nodes_is_no_listing(read):

@@ -106,7 +106,7 @@ def test_a_wrong_column_is_a_usage_error(read, text, options, message):
         ("dst,time,bytes\na,5,40\n", "name them with --src and --dst"),
         ("1\n2\n3\n", "line 1, '1', is not two columns"),
         ("Dear all,\nthe graph is not in this file.\nBest wishes\n", "no readable record"),
-        ("10:00:00.1 IP 10.0.0.1.80 > 10.0.0.2.99: Flags [S]\n" * 3, "no readable record"),
+        ("10:00:00.1 IP web.http > db.99: Flags [S]\n" * 3, "tcpdump -nn"),
         ("(1, 2)\n(2, 3)\n", "no readable record"),
         ("[1, 2]\n[2, 3]\n", "not a JSON object"),
         ("0 1 1\n1 0 1\n1 1 0\n", "adjacency matrix"),

@@ -148,14 +148,15 @@ def node_columns(rows: list[list[str]], free: list[int], *, needs_proof: bool) -
         one.place, two.place, "they are the first two columns, and nothing is against it"
     )
     is_few = len({tuple(row[c.place] for c in columns) for row in rows}) < _FEWEST_ROWS
-    if is_few and {one.kind, two.kind} != {"addresses", "integers"}:
+    if is_few and (len(columns) == 2 or {one.kind, two.kind} != {"addresses", "integers"}):
         return None if needs_proof else default
     pairs = [pair for pair in combinations(columns, 2) if _same_kind(*pair)]
     scores = {pair: _likeness(*pair) for pair in pairs}
     rivals = [pair for pair in pairs if pair != (one, two) and scores[pair] >= _CONVINCING]
+    rivals = [pair for pair in rivals if _loops(*pair) < 0.15 * len(rows)]
     rivals.sort(key=scores.__getitem__, reverse=True)
     # Ports and counters can resemble each other. Names that recur in two columns are nodes.
-    if named := [pair for pair in rivals if pair[0].kind == "words"]:
+    if named := [pair for pair in rivals if pair[0].kind == "words" and not _loops(*pair)]:
         rivals = named if one.kind != "words" else rivals
     elif one.kind == "words" and scores.get((one, two), 0) >= _CONVINCING:
         rivals = []
