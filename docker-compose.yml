@@ -71,7 +71,7 @@ services:
     entrypoint: rept
     command: >-
       run --brokers kafka:19092 --cluster jobmanager:8081 --state-dir /state/job
-      --parallelism 2 --shards 4 -D python.executable=/opt/rept/bin/python
+      --memory 512MB --parallelism 2 --shards 4 -D python.executable=/opt/rept/bin/python
     # Time for the savepoint that SIGTERM starts.
     stop_grace_period: 2m
     depends_on:

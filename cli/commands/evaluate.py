@@ -9,14 +9,16 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
+from click.core import ParameterSource
 
-from rept._evaluate.design import METHODS, PARALLEL, Design, parse_methods, parse_numbers
+from rept._evaluate.design import CAPPED, METHODS, PARALLEL, Design, parse_methods, parse_numbers
 from rept._formats.options import ReadOptions
-from rept._model.errors import ReptError
+from rept._model.errors import ReptError, UsageError
 from rept._model.escaping import printable
+from rept._model.memory import format_size
 from rept._model.tally import Tally
 from rept.cli.input import read
-from rept.cli.options import PATH, Parsed, json_option, option, reading_options
+from rept.cli.options import PATH, SIZE, Parsed, json_option, option, reading_options
 from rept.cli.terminal import note, progress
 
 if TYPE_CHECKING:
@@ -29,6 +31,12 @@ _DEFAULT_METHODS = ("rept", *PARALLEL)
 @click.command(short_help="Measure REPT and the paper's baselines on a graph.")
 @click.argument("file")
 @option("-m", "ms", type=_NUMBERS, default="10", help="Each processor stores 1/m of the edges.")
+@option(
+    "--memory",
+    type=SIZE,
+    help="In place of -m: compare at equal bytes. Each method samples at the highest rate that "
+    "fits. It adds capped to the default methods, and makes the default -c 1,4.",
+)
 @option("-c", "cs", type=_NUMBERS, default="2,8,10,32", help="Numbers of processors.")
 @option(
     "--methods",
@@ -61,6 +69,7 @@ def evaluate(
 
     The whole file is one window. mascot, triest and gps average c independent copies; their -s
     forms are one copy with the memory of all c. budget is REPT with --budget at 1/m of the edges.
+    capped is --memory, by default with the cap in which it stores as many edges as the others.
 
     NRMSE is the root mean square of (estimate - truth) / truth over the trials. Local NRMSE takes
     that mean over the trials and every node that is in a triangle; top NRMSE, over the trials and
@@ -70,8 +79,16 @@ def evaluate(
     Examples:
       rept evaluate graph.txt
       rept evaluate graph.txt -m 10 -c 2,10,32 --methods rept,mascot --json
+      rept evaluate graph.txt --memory 2MB
       rept evaluate graph.txt -m 10,100 -c 8,32,128 --one-copy --plot figures
     """
+    if choices["memory"] is not None:
+        source = click.get_current_context().get_parameter_source
+        if plot or source("ms") != ParameterSource.DEFAULT:
+            raise UsageError("--memory chooses each method's m, so it excludes -m and --plot")
+        if source("cs") == ParameterSource.DEFAULT:
+            choices["cs"] = (1, 4)
+        methods = methods or (CAPPED, *_DEFAULT_METHODS)
     design = Design(methods=methods or (METHODS if plot else _DEFAULT_METHODS), **choices)
     if plot:
         _prepare_plots(plot)
@@ -90,6 +107,7 @@ def evaluate(
         note("The method budget runs only where c is a power of two.")
     with progress("Trials") as update:
         rows = experiment.run(design, update)
+    _note_unequal_sizes(design, rows, len(graph))
     if as_json:
         for row in rows:
             print(json.dumps(dataclasses.asdict(row)))
@@ -101,6 +119,19 @@ def evaluate(
 
         written = write_all({printable(Path(file).name): rows}, plot)
         note(f"Wrote {', '.join(path.name for path in written)} to {plot}")
+
+
+def _note_unequal_sizes(design: Design, rows: Sequence["Row"], edges: int) -> None:
+    if design.memory is None:
+        if any(r.method == CAPPED and (r.stored_edges or 0) > edges * r.c / r.m for r in rows):
+            note("The method capped stores more edges than -m allows, even in its least cap.")
+        return
+    size, found = format_size(design.memory), {(row.method, row.c) for row in rows}
+    for method in design.methods:
+        if cs := [str(c) for c in design.cs_of(method) if (method, c) not in found]:
+            note(f"The method {method} does not fit {size} at any m, with -c {','.join(cs)}.")
+    if not rows:
+        raise ReptError(f"no method fits {size}")
 
 
 def _prepare_plots(folder: Path) -> None:
@@ -128,12 +159,13 @@ def _print_table(rows: Sequence["Row"]) -> None:
         )
     print(f"\nNRMSE over {first.trials:,} trials:")
     table = Table("method", box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, padding=(0, 0))
-    for heading in ("m", "c", "global", "predicted", "local", "top", "seconds"):
+    for heading in ("m", "c", "global", "predicted", "local", "top", "seconds", "edges", "MB"):
         table.add_column(f" {heading}", justify="right")
     for row in rows:
         errors = row.global_nrmse, row.predicted_nrmse, row.local_nrmse, row.top_nrmse
         cells = ["-" if error is None else f"{error:.3%}" for error in errors]
         cells = [str(row.m), str(row.c), *cells, f"{row.seconds:.4f}"]
+        cells += [f"{row.stored_edges:,}", f"{(row.bytes or 0) / 1e6:.2f}"]
         table.add_row(row.method, *(f" {cell}" for cell in cells))
     # Wide enough for any row: a narrow terminal may wrap a line, but no digit is cut off.
     Console(width=200).print(table)

@@ -8,7 +8,8 @@ from rept._model.settings import Settings
 OURS = ("rept", "budget")
 PARALLEL = ("mascot", "triest", "gps")
 SINGLE = tuple(f"{method}-s" for method in PARALLEL)
-METHODS = OURS + PARALLEL + SINGLE
+CAPPED = "capped"
+METHODS = (*OURS, *PARALLEL, *SINGLE, CAPPED)
 
 
 def parse_numbers(text: str) -> tuple[int, ...]:
@@ -34,6 +35,8 @@ class Design:
     seed: int = 0
     one_copy: bool = False
     """A parallel baseline's trial is one copy, and its squared error is divided by c."""
+    memory: int | None = None
+    """In place of `ms`: each method samples at the highest rate that fits these bytes."""
 
     def __post_init__(self) -> None:
         if self.trials < 1:
@@ -41,6 +44,8 @@ class Design:
         for m in self.ms:
             for c in self.cs:
                 Settings(m=m, c=c, seed=self.seed)
+        for c in self.cs if self.memory is not None else ():
+            Settings(memory=self.memory, c=c)
         if self.seed + self.trials > 2**63:
             raise UsageError(f"--seed {self.seed} leaves no room for {self.trials} trials")
         for method in self.methods:

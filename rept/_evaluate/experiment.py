@@ -1,19 +1,23 @@
 """Runs a design's trials on all cores, and scores them against the truth."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
+from itertools import product
+from typing import NamedTuple
 
 import numpy as np
 
 from rept._core.threads import cores
 from rept._evaluate import theory
-from rept._evaluate.design import PARALLEL, Design
+from rept._evaluate.design import CAPPED, PARALLEL, Design
 from rept._evaluate.graph import Graph
-from rept._evaluate.trials import Outcome, budget_for, trial
+from rept._evaluate.sizes import Size, Sizes
+from rept._evaluate.trials import Outcome, budget_for, own_trial, trial
 from rept._evaluate.truth import Truth, truth_of
 from rept._model.errors import ReptError
+from rept._model.settings import Settings
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -35,6 +39,17 @@ class Row:
     eta: int
     tau_term: float
     eta_term: float
+    stored_edges: int | None = None
+    bytes: int | None = None
+
+
+class _Series(NamedTuple):
+    """The rows that share their trials."""
+
+    method: str
+    m: int
+    cs: tuple[int, ...]
+    cap: int | None = None
 
 
 class Experiment:
@@ -55,26 +70,46 @@ class Experiment:
         progress: Callable[[float, float | None], None] = lambda done, total: None,
         threads: int | None = None,
     ) -> list[Row]:
-        series = [(method, m) for m in design.ms for method in design.methods]
-        series = [(method, m) for method, m in series if design.cs_of(method)]
+        """With `design.memory`, a method that fits at no m has no row."""
         _load_kernels(design)
-        rows, done = [], 0
+        sizes = Sizes(self.graph, design.seed)
+        series, rows, done = list(self._series(design, sizes)), [], 0
         pool = ThreadPoolExecutor(threads or cores())
         try:
-            for method, m in series:
+            for each in series:
                 seeds = range(design.seed, design.seed + design.trials)
                 scores = []
-                for job in [pool.submit(self._scores, design, method, m, seed) for seed in seeds]:
+                for job in [pool.submit(self._scores, design, each, seed) for seed in seeds]:
                     scores.append(job.result())
                     progress(done := done + 1, len(series) * design.trials)
-                for c, means in zip(design.cs_of(method), np.mean(scores, axis=0), strict=True):
-                    rows.append(self._row(design, method, m, c, *means.tolist()))
+                method, m, cs, cap = each
+                for c, means in zip(cs, np.mean(scores, axis=0), strict=True):
+                    size = sizes.capped(cap, c) if cap else sizes.sampled(method, m, c)
+                    rows.append(self._row(design, method, m, c, size, *means.tolist()))
         finally:
             pool.shutdown(cancel_futures=True)
         return rows
 
-    def _scores(self, design: Design, method: str, m: int, seed: int) -> list[np.ndarray]:
-        cs = design.cs_of(method)
+    def _series(self, design: Design, sizes: Sizes) -> Iterator[_Series]:
+        if (memory := design.memory) is None:
+            for m, method in product(design.ms, design.methods):
+                if method == CAPPED:
+                    yield from (_Series(method, m, (c,), sizes.cap_for(m, c)) for c in design.cs)
+                elif cs := design.cs_of(method):
+                    yield _Series(method, m, cs)
+            return
+        for method in design.methods:
+            for c in design.cs_of(method):
+                if method == CAPPED:
+                    stored = max(sizes.capped(memory, c).edges, 1)
+                    yield _Series(method, round(c * len(self.graph) / stored), (c,), memory)
+                elif fitting := sizes.m_for(method, c, memory):
+                    yield _Series(method, fitting, (c,))
+
+    def _scores(self, design: Design, series: _Series, seed: int) -> list[np.ndarray]:
+        method, m, cs, cap = series
+        if cap:
+            return [self._score(own_trial(self.graph, Settings(memory=cap, c=cs[0], seed=seed)))]
         if design.one_copy and method in PARALLEL:
             single = self._score(next(trial(self.graph, method, m, [1], seed)))
             return [single * (1, 1 / c, 1 / c, 1 / c, c) for c in cs]
@@ -91,7 +126,7 @@ class Experiment:
         ]
         return np.array([error, error * error, *local, outcome.seconds])
 
-    def _row(self, design: Design, method: str, m: int, c: int, *means: float) -> Row:
+    def _row(self, design: Design, method: str, m: int, c: int, size: Size, *means: float) -> Row:
         bias, overall, local, top, seconds = means
         tau, eta = self.truth.tau, self.truth.eta
         variance = self._variance(method, m, c)
@@ -112,6 +147,8 @@ class Experiment:
             eta=eta,
             tau_term=tau_term,
             eta_term=eta_term,
+            stored_edges=size.edges,
+            bytes=size.bytes,
         )
 
     def _variance(self, method: str, m: int, c: int) -> float | None:
@@ -133,4 +170,7 @@ def _load_kernels(design: Design) -> None:
     """Keeps compiling out of the measured times."""
     clique = Graph(*np.array(np.triu_indices(5, 1), np.int64))
     for method in design.methods:
-        next(trial(clique, method, 2, [2], 0))
+        if method == CAPPED:  # on enough edges to fill the filter and the processor
+            own_trial(Graph(*np.array(np.triu_indices(200, 1), np.int64)), Settings(memory=256_000))
+        else:
+            next(trial(clique, method, 2, [2], 0))

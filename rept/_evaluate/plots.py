@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter, NullLocator
 
-from rept._evaluate.design import OURS, PARALLEL, SINGLE
+from rept._evaluate.design import CAPPED, OURS, PARALLEL, SINGLE
 
 if TYPE_CHECKING:
     from rept._evaluate.experiment import Row
@@ -19,6 +19,7 @@ Results = Mapping[str, Sequence["Row"]]
 _STYLES = {
     "rept": ("REPT", "#0072B2", "o"),
     "budget": ("REPT with a budget", "#56B4E9", "D"),
+    "capped": ("--memory", "#000000", "*"),
     "mascot": ("MASCOT", "#D55E00", "s"),
     "triest": ("TRIEST", "#009E73", "^"),
     "gps": ("GPS", "#CC79A7", "v"),
@@ -30,6 +31,7 @@ _LABELS = {
     "seconds": "CPU seconds, all processors",
 }
 _PAPERS_C = 10
+_SIDE_BY_SIDE = (*OURS, CAPPED, *PARALLEL)
 
 
 def write_all(results: Results, folder: Path) -> list[Path]:
@@ -37,10 +39,10 @@ def write_all(results: Results, folder: Path) -> list[Path]:
     rows = [row for graph_rows in results.values() for row in graph_rows]
     figures = {"variance": variance_terms(results)}
     if parallel := [row for row in rows if row.method not in SINGLE]:
-        figures["global"] = against_c(results, ["global_nrmse"], OURS + PARALLEL)
+        figures["global"] = against_c(results, ["global_nrmse"], _SIDE_BY_SIDE)
         figures["time"] = time_against_p(results)
     if any(row.local_nrmse is not None for row in parallel):
-        figures["local"] = against_c(results, ["local_nrmse", "top_nrmse"], OURS + PARALLEL)
+        figures["local"] = against_c(results, ["local_nrmse", "top_nrmse"], _SIDE_BY_SIDE)
     if len(parallel) < len(rows):
         figures["single"] = against_c(results, ["global_nrmse", "seconds"], ("rept", *SINGLE))
     return [save(figure, folder / f"{name}.png") for name, figure in figures.items()]

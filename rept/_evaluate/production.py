@@ -1,8 +1,9 @@
-"""One run of REPT, by the code that `rept count` and `rept run` use."""
+"""One run of one of rept's own methods, by the code that `rept count` and `rept run` use."""
 
 import time
 from typing import NamedTuple
 
+from rept._core.capped.window import CappedWindow
 from rept._core.estimates import NodeEstimates, WindowEstimate, reduce_nodes, reduce_window
 from rept._core.node_index import Int32s
 from rept._core.plans import plan_for
@@ -22,10 +23,15 @@ class Run(NamedTuple):
 
 def run_rept(graph: Graph, settings: Settings) -> Run:
     started = time.thread_time()
-    shard = Shard(settings)
-    shard.add(graph.edges)
-    shard.flush()
-    seconds = time.thread_time() - started
+    if settings.memory is None:
+        shard = Shard(settings)
+        shard.add(graph.edges)
+        shard.flush()
+        seconds, partials = time.thread_time() - started, shard.partials()
+    else:
+        window = CappedWindow(settings)
+        window.add(graph.edges)
+        partials, seconds = window.partials(), time.thread_time() - started
     plan = plan_for(settings)
-    nodes, summary = reduce_nodes(plan, shard.partials(), 0)
+    nodes, summary = reduce_nodes(plan, partials, 0)
     return Run(reduce_window(plan, [summary], 0), nodes, graph.index.number(nodes.keys), seconds)

@@ -32,17 +32,20 @@ def budget_for(graph: Graph, m: int) -> int:
 def trial(graph: Graph, method: str, m: int, cs: Sequence[int], seed: int) -> Iterator[Outcome]:
     """An outcome for each of the rising `cs`."""
     if method in OURS:
-        return (_ours(graph, method, m, c, seed) for c in cs)
+        return (own_trial(graph, settings_for(graph, method, m, c, seed)) for c in cs)
     if method in SINGLE:
         return (next(_averaged(graph, method.removesuffix("-s"), c / m, [1], seed)) for c in cs)
     return _averaged(graph, method, 1 / m, cs, seed)
 
 
-def _ours(graph: Graph, method: str, m: int, c: int, seed: int) -> Outcome:
+def settings_for(graph: Graph, method: str, m: int, c: int, seed: int) -> Settings:
     if method == "budget":
-        run = run_rept(graph, Settings(budget=budget_for(graph, m), c=c, seed=seed))
-    else:
-        run = run_rept(graph, Settings(m=m, c=c, seed=seed))
+        return Settings(budget=budget_for(graph, m), c=c, seed=seed)
+    return Settings(m=m, c=c, seed=seed)
+
+
+def own_trial(graph: Graph, settings: Settings) -> Outcome:
+    run = run_rept(graph, settings)
     local = np.zeros(graph.nodes)
     local[run.numbers] = run.nodes.triangles
     return Outcome(run.window.triangles, local, run.seconds)

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import click
 
-from benchmarks import in_process, on_flink, stream
+from benchmarks import capped, in_process, on_flink, stream
 from benchmarks.measure import Bench
 from rept.job.system.processes import interruptible
 
@@ -20,6 +20,12 @@ GROUPS = {
     "shapes": in_process.shapes,
     "capture": in_process.capture,
     "stream": stream.stream,
+    "flood": capped.flood,
+    "flood-ipv6": capped.flood_ipv6,
+    "flood-long": capped.flood_long,
+    "flood-kafka": capped.flood_kafka,
+    "cap-speed": capped.speed,
+    "cap-rate": capped.rate,
     "delay": on_flink.delay,
     "start": in_process.start,
 }
@@ -35,12 +41,22 @@ GROUPS = {
     type=click.Path(exists=True, dir_okay=False, path_type=Path),
     help="SNAP's soc-Epinions1.txt.gz, for sql.  [default: a synthetic graph of its size]",
 )
+@click.option(
+    "--enron",
+    type=click.Path(exists=True, dir_okay=False, path_type=Path),
+    help="SNAP's email-Enron.txt.gz, for the floods.  [default: a synthetic graph of its size]",
+)
 def main(
-    groups: tuple[str, ...], runs: int, scale: float, inputs: Path | None, epinions: Path | None
+    groups: tuple[str, ...],
+    runs: int,
+    scale: float,
+    inputs: Path | None,
+    epinions: Path | None,
+    enron: Path | None,
 ) -> None:
     """Run the chosen groups, or all. It fails if two contestants disagree, not if one is slow."""
     with interruptible(), tempfile.TemporaryDirectory(prefix="rept-benchmark-") as scratch:
-        bench = Bench(runs, scale, inputs or Path(scratch), Path(scratch), epinions)
+        bench = Bench(runs, scale, inputs or Path(scratch), Path(scratch), epinions, enron)
         bench.inputs.mkdir(parents=True, exist_ok=True)
         print(f"{os.cpu_count()} cores, {platform.machine()}; median (least to most) of {runs}\n")
         print("| work | rept | peer or base | ratio | target |\n|---|---|---|---|---|", flush=True)

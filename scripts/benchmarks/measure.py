@@ -42,6 +42,7 @@ class Bench:
     inputs: Path
     scratch: Path
     epinions: Path | None
+    enron: Path | None
 
     def size(self, full: int) -> int:
         return int(full * self.scale)
@@ -106,6 +107,12 @@ def row(
         met, target, shown = ratio >= at_least, f"{at_least:.3g}", f"{ratio:.2f} times as fast"
     cells = [work, spread(ours, unit), f"{peer}: {spread(theirs, unit)}", shown]
     print(f"| {' | '.join(cells)} | {target}: {'met' if met else '**missed**'} |", flush=True)
+
+
+def limit_row(work: str, ours: Sequence[float], unit: str, *, at_most: float) -> None:
+    """Print a row whose target is a limit that every run must keep."""
+    verdict = "met" if max(ours) <= at_most else "**missed**"
+    print(f"| {work} | {spread(ours, unit)} | | | at most {at_most:g}: {verdict} |", flush=True)
 
 
 def lone_row(work: str, ours: Sequence[float], unit: str) -> None:

@@ -106,20 +106,23 @@ class _Job(contextlib.ExitStack):
         return (samples[-1][1] - samples[0][1]) / (samples[-1][0] - samples[0][0])
 
 
+def fill(bench: Bench, broker: Kafka, file: Path, topic: str, partitions: int) -> None:
+    """Create a topic, and send it each line of the file as a message."""
+    compile_java([Path(__file__).with_name("Fill.java")], [*kafka_jars().glob("*")], bench.scratch)
+    create_missing(broker, {topic: partitions})
+    libraries = f"{bench.scratch}:{kafka_jars()}/*"
+    command = [java(), "-cp", libraries, "Fill", broker.brokers, topic, str(partitions)]
+    subprocess.run(command, stdin=file.open(), capture_output=True, check=True)
+
+
 def kafka(bench: Bench) -> None:
     _warm_up(bench)
     records, file = bench.size(10_000_000), bench.inputs / "packets.jsonl"
     file.write_bytes(json_lines(inputs.packets(records, records // 20))[0].data)
     expected = count(file).records
     with _broker(bench) as broker:
-        libraries = f"{bench.scratch}:{kafka_jars()}/*"
-        compile_java(
-            [Path(__file__).with_name("Fill.java")], [*kafka_jars().glob("*")], bench.scratch
-        )
         for topic, partitions in (("single", EDGE_PARTITIONS), ("wide", 256)):
-            create_missing(broker, {topic: partitions})
-            fill = [java(), "-cp", libraries, "Fill", broker.brokers, topic, str(partitions)]
-            subprocess.run(fill, stdin=file.open(), capture_output=True, check=True)
+            fill(bench, broker, file, topic, partitions)
         timed(REPT, "produce", file, "--brokers", broker.brokers, "--topic", "packed")
 
         def rate(topic: str, peer: str | None = None) -> float:

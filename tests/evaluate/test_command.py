@@ -91,6 +91,8 @@ def test_one_triangle_with_far_too_little_memory():
         ("--methods budget -c 3,5", "needs a c that is a power of two"),
         ("-m 10,x", "'10,x' is not a list of whole numbers"),
         ("-c 0,2", "-c must be a whole number from 1"),
+        ("--memory 1MB -m 10", "excludes -m and --plot"),
+        ("--memory 1MB -c 32", "at least 1650kB with -c 32"),
         ("--trials 0", "--trials must be 1 or more"),
         (f"--seed {2**63 - 1}", "leaves no room for 100 trials"),
     ],
@@ -110,3 +112,31 @@ def test_plots_that_cannot_be_written_fail_before_the_trials(file, monkeypatch):
     monkeypatch.setitem(sys.modules, "matplotlib", None)
     with pytest.raises(ReptError, match="pip install matplotlib"):
         _prepare_plots(file.parent)
+
+
+@pytest.fixture
+def larger_file(tmp_path):
+    path = tmp_path / "larger.txt"
+    path.write_text("".join(f"{u} {v}\n" for u, v in synthetic(6000, 60_000)))
+    return path
+
+
+def test_capped_at_equal_stored_edges(larger_file):
+    done = evaluate(larger_file, "-m 8 -c 1,2 --methods capped,triest --trials 1 --json")
+    rows = {(row["method"], row["c"]): row for row in json_lines(done.stdout)}
+    for c in (1, 2):
+        assert 0.9 < rows["capped", c]["stored_edges"] / rows["triest", c]["stored_edges"] <= 1
+    capped = rows["capped", 2]
+    options = ["--memory", capped["bytes"], "-c", 2, "--json"]
+    (record,) = json_lines(rept("count", larger_file, *options).stdout)
+    assert capped["bias"] == pytest.approx(record["triangles"] / capped["tau"] - 1, abs=1e-12)
+
+
+def test_all_methods_at_equal_bytes(larger_file):
+    done = evaluate(larger_file, "--memory 400kB --trials 2 --json")
+    rows = json_lines(done.stdout)
+    assert [(row["method"], row["c"]) for row in rows] == [
+        (method, c) for method in ("capped", "mascot", "triest", "gps") for c in (1, 4)
+    ]
+    assert all(360_000 < row["bytes"] <= 400_000 for row in rows)
+    assert "rept does not fit 400kB at any m" in done.stderr

@@ -7,9 +7,19 @@ import pytest
 from support import REPT, json_lines
 from support.answers import by_place, counted
 from support.processes import Background
-from support.story import START, Story
+from support.story import HOURS, START, Story
 
-OPTIONS = ["--memory", "256kB", "-c", 4]
+OPTIONS = ["--memory", "256kB", "-c", 4, "--window", "8h"]
+
+
+class ThinnedStory(Story):
+    def catch_up(self):
+        self.run.gauges_show(
+            records=self.sent,
+            m=lambda m: m > 1,
+            memory_cap_bytes=256_000,
+            memory_bytes=lambda used: 128_000 < used < 256_000,
+        )
 
 
 @pytest.mark.parametrize(
@@ -17,26 +27,20 @@ OPTIONS = ["--memory", "256kB", "-c", 4]
     [(1, 2), *(pytest.param(*pair, marks=pytest.mark.long) for pair in [(2, 3), (3, 1)])],
 )
 def test_a_kill_after_a_thinning(before, after, broker, tmp_path):
-    story = Story(tmp_path, broker, OPTIONS)
+    story = ThinnedStory(tmp_path, broker, OPTIONS)
     with contextlib.ExitStack() as stack:
         story.start(stack, "--parallelism", before, "--shards", max(before, after))
-        story.send_until(1.9)
-        story.catch_up(
-            m=lambda m: m > 1,
-            memory_cap_bytes=256_000,
-            memory_bytes=lambda used: 100_000 < used < 256_000,
-        )
-        story.before_crash(1.9, 2.3)
+        story.before_crash(7, 7.5)
         story.run.kill()
-        story.send_until(4)
+        story.send_until(HOURS)
         story.start(stack, "--parallelism", after, "--until-end")
         story.run.said(r"Resuming from .*chk-")
         story.run.finish()
 
-    sent = tmp_path / "sent.jsonl"
-    sent.write_text("".join(story.file.read_text().splitlines(True)[: story.sent]))
-    windows, nodes = counted(tmp_path, sent, *OPTIONS)
-    assert [(window["method"], window["exact"]) for window in windows] == [("capped", False)] * 4
+    windows, nodes = counted(tmp_path, story.file, *OPTIONS)
+    assert [(window["method"], window["exact"]) for window in windows[:2]] == [
+        ("capped", False)
+    ] * 2
     assert story.topic.records("global") == windows
     assert by_place(story.topic.records("local")) == nodes
 
@@ -47,7 +51,7 @@ def test_an_unsorted_file(tmp_path):
     lines = (
         f"h{chance.randrange(500)} 2001:db8::{chance.randrange(50):x} {START + second}\n"
         f"h{chance.randrange(500)} h{chance.randrange(500)} {START + second}\n"
-        for second in chance.choices(range(2 * 3600), k=200_000)
+        for second in chance.choices(range(16 * 3600), k=200_000)
     )
     file.write_text("".join(lines))
     options = [*OPTIONS, "--json", "--parallelism", 2, "--local", "nodes.jsonl"]

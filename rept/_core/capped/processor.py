@@ -55,6 +55,7 @@ class Processor:
         self._node_salt = salt_of(seed, NODE_STREAM)
         self.progress = Progress()
         self.tables = Tables.empty()
+        self.most_half_edges = 0
         self._slots = np.zeros(0, np.uint32)
 
     @property
@@ -104,6 +105,7 @@ class Processor:
         length.resize(at[NODES], refcheck=False)
         new_names = (name_starts[entered + 1] - name_starts[entered]).sum()
         tables.resize(at[NODES], int(length.sum()), old_names + new_names)
+        self.most_half_edges = max(self.most_half_edges, len(tables.neighbour))
         first_pass.copy_names(batch.names, name_starts, entered, tables.names[old_names:])
         first_pass.store(tables, old_nodes, length, arrivals)
         progress.exact &= bool(batch.chance[first_row : at[ROW]].min() == CERTAIN)
