@@ -13,8 +13,8 @@ from rept._model.edges import MAX_TIME, EdgeBatch, Int64s
 class Graph:
     """Each edge twice over: by node key in `edges`, and by node number in `u` and `v`."""
 
-    def __init__(self, src: Int64s, dst: Int64s) -> None:
-        self.edges = EdgeBatch(src, dst)
+    def __init__(self, src: Int64s, dst: Int64s, names: dict[int, str] | None = None) -> None:
+        self.edges = EdgeBatch(src, dst, None, names or {})
         self.index = NodeIndex()
         self.u, self.v = self.index.number(src), self.index.number(dst)
         self.nodes = len(self.index)
@@ -24,7 +24,7 @@ class Graph:
 
     def shuffled(self, seed: int) -> "Graph":
         rows = np.random.default_rng(seed % 2**64).permutation(len(self))
-        return Graph(self.edges.src[rows], self.edges.dst[rows])
+        return Graph(self.edges.src[rows], self.edges.dst[rows], self.edges.names)
 
 
 def graph_of(batches: Iterable[EdgeBatch]) -> Graph:
@@ -37,4 +37,4 @@ def graph_of(batches: Iterable[EdgeBatch]) -> Graph:
         else:
             timed.add(batch)
     edges = joined([*parts, in_common_order(timed.release(MAX_TIME))])
-    return Graph(edges.src, edges.dst)
+    return Graph(edges.src, edges.dst, edges.names)

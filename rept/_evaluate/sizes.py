@@ -61,9 +61,10 @@ class Sizes:
         It is the least cap where even that holds more.
         """
         edges, least = len(self._graph), least_memory(c)
+        names = sum(len(name) + 1 for name in self._graph.edges.names.values())
+        low, high = least, least + 4 * c * (MOST_BYTES_PER_EDGE * edges + names)
         if c >= m:
-            return least + 4 * MOST_BYTES_PER_EDGE * edges * c
-        low, high = least, least + 4 * MOST_BYTES_PER_EDGE * edges * c // m
+            return high
         while high > 1.01 * low:
             middle = round((low * high) ** 0.5)
             fits = self.capped(middle, c).edges <= edges * c / m
