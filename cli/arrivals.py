@@ -17,7 +17,6 @@ if TYPE_CHECKING:
 _TICK_SECONDS = 0.2
 _LAST_WORDS_SECONDS = 1.0
 _ECHO_SECONDS = 0.5
-_BATCHES_AHEAD = 4
 
 
 class Interruption(contextlib.ExitStack):
@@ -43,14 +42,20 @@ class Interruption(contextlib.ExitStack):
 
 
 def arrivals(
-    batches: Iterable["EdgeBatch"], starved: threading.Event, stop: Interruption, *, piped: bool
+    batches: Iterable["EdgeBatch"],
+    starved: threading.Event,
+    stop: Interruption,
+    *,
+    piped: bool,
+    ahead: int,
 ) -> Iterator["EdgeBatch | None"]:
     """Yield `batches`, and a few times a second None if all that a pipe has sent has been yielded.
 
-    `starved` is set while the reader waits for a pipe. Ctrl-C also ends the program that feeds a
-    pipe, so the pipe is then read for a moment longer: that program may have a buffer to write.
+    The reader may be `ahead` by so many batches, and sets `starved` while it waits for a pipe.
+    Ctrl-C also ends the program that feeds a pipe, so the pipe is then read for a moment longer:
+    that program may have a buffer to write.
     """
-    ready: queue.Queue[EdgeBatch | BaseException] = queue.Queue(_BATCHES_AHEAD)
+    ready: queue.Queue[EdgeBatch | BaseException] = queue.Queue(ahead)
 
     def read() -> None:
         try:

@@ -80,6 +80,10 @@ def count(
     if idle is not None and lateness is None:
         raise UsageError("--idle says when a silent pipe closes its windows; add --lateness")
     refuse_overwriting(local, files)
+    if settings.memory is not None:
+        from rept.cli.allocator import return_freed_memory
+
+        return_freed_memory()
     tally, starved = Tally(), threading.Event()
     counting, closing, records = Counting(settings, warn), None, 0
     if lateness is not None:
@@ -105,7 +109,8 @@ def count(
 
         stop = stack.enter_context(Interruption())
         piped = not all(name != "-" and Path(name).is_file() for name in files)
-        for edges in arrivals(batches, starved, stop, piped=piped):
+        ahead = 4 if settings.memory is None else 1
+        for edges in arrivals(batches, starved, stop, piped=piped, ahead=ahead):
             records += len(edges or ())
             if closing:
                 show(closing.caught_up() if edges is None else closing.add(edges))
