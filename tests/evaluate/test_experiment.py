@@ -88,7 +88,8 @@ def test_errors_do_not_depend_on_threads_and_progress_reaches_its_total():
     assert [replace(row, seconds=0) for row in alone] == [
         replace(row, seconds=0) for row in together
     ]
-    assert steps == [(done, 64) for done in range(1, 65)]
+    # Four trials at each of two m, for eight methods, and for capped at each of two c.
+    assert steps == [(done, 80) for done in range(1, 81)]
 
 
 def test_coverage_counts_what_the_records_say():
