@@ -10,10 +10,10 @@ import numpy as np
 
 from rept._core.order import Waiting
 from rept._core.repeat_filter import Distinct
-from rept._counting import timed_filter
 from rept._model.edges import MAX_TIME, EdgeBatch
 from rept._model.tally import Tally
 from rept._model.windows import Windows
+from rept._open_windows import timed_filter
 from rept._output.records import heading
 from rept.operators.capped.backlog import Logs
 from rept.operators.layout import Layout

@@ -8,10 +8,8 @@ from rept._core.threads import ahead
 from rept._model.edges import MAX_TIME, EdgeBatch
 from rept._model.memory import ADVISE_CAP_FROM, CAP_ADVICE
 from rept._model.settings import Settings
-from rept._open_windows import Counted, OpenWindows, Progress, open_windows, timed_filter
+from rept._open_windows import Counted, OpenWindows, Progress, open_windows
 from rept._output.records import Record, Reporter
-
-__all__ = ["Counting", "WindowResult", "count_batches", "timed_filter"]
 
 
 @dataclass

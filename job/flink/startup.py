@@ -45,6 +45,8 @@ def own_jvm(folder: Path, log: Path, held: tuple[int, ...], *, embedded: bool) -
     flags = (conf / "config.yaml").read_text().split()
     environment = {
         **os.environ,
+        # Workers would import from the current folder first, where a checkout has a part of rept.
+        "PYTHONSAFEPATH": "1",
         "FLINK_CONF_DIR": str(conf),
         "_PYFLINK_CONN_INFO_PATH": str(port_file),
     }

@@ -3,14 +3,13 @@
 import os
 import re
 import shutil
-import signal
 import sys
 import sysconfig
 from pathlib import Path
 
 from support import ROOT
 from support.cluster import copy_of_source
-from support.processes import Background, alive, wait_for
+from support.processes import Background, wait_for
 
 from rept.job.system.processes import is_free
 
@@ -36,14 +35,11 @@ def test_the_other_blocks_pasted_whole(tmp_path):
         "PIP_NO_INDEX": "1",
         "PIP_NO_BUILD_ISOLATION": "0",  # pip reads 0 as "do not isolate"
     }
-    script = f"set -e\n{commands}command -v rept\npython -u consumer.py"
+    preamble = "set -e\ntrap 'kill $(jobs -p); wait' EXIT\n"
+    script = f"{preamble}{commands}command -v rept\npython -u consumer.py"
     with Background(folder, "bash", "-c", script, env=env) as shell:
-        try:
-            shell.until(lambda: "00:10:00Z 38" in shell.stdout, "the consumer's last window")
-            assert f"{folder}/venv/bin/rept" in shell.stdout
-            # Both `count` and `run` print it.
-            assert len(re.findall(r"00:10:00 +38 +exact", shell.stdout)) == 2
-            assert not re.search("warning:|error:|Traceback", shell.stderr), shell.stderr
-        finally:
-            for process in alive(shell.family())[1:]:
-                process.send_signal(signal.SIGKILL)
+        shell.until(lambda: "00:10:00Z 38" in shell.stdout, "the consumer's last window")
+        assert f"{folder}/venv/bin/rept" in shell.stdout
+        # Both `count` and `run` print it.
+        assert len(re.findall(r"00:10:00 +38 +exact", shell.stdout)) == 2
+        assert not re.search("warning:|error:|Traceback", shell.stderr), shell.stderr
