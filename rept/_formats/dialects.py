@@ -161,7 +161,7 @@ FLOWS = {
         needles=(",I,", ",O,"),
     ),
     "cef": Dialect("CEF", "src/dst c6a2/c6a3", "start rt devTime", "end", mark="spt"),
-    "fortigate": Dialect("FortiGate", "srcip/dstip", "eventtime", mark="logid"),
+    "fortigate": Dialect("FortiGate", "srcip/dstip", "eventtime time", mark="logid"),
     "tshark": Dialect(
         "tshark",
         "ip.src/ip.dst ipv6.src/ipv6.dst ip_ip_src/ip_ip_dst ipv6_ipv6_src/ipv6_ipv6_dst "
@@ -182,7 +182,7 @@ FLOWS = {
         needles=(" > ",),
         ported="udp",
         not_ip=rf" ?(?:\d++\.\d{{6,9}}|{_DATED}|{_CLOCK}) (?:\S+ +(?:In|Out|[BMP]) +)?"
-        rf"(?:{_MAC} >|ARP|STP|LLDP|CDP|EAPOL|PPPoE|LACP|DTP|IS-IS|IPX|Loopback)(?!.*\bIPv?[46]? )",
+        rf"(?:{_MAC} >|ARP|STP|LLDP|CDP|EAPOL|PPPoE|LACP|DTP|IS-IS|IPX|Loopback)(?!.* > \S+: )",
         advice="write it with tcpdump -nn -tt",
     ),
     "listing": Dialect(

@@ -17,8 +17,9 @@ from unittest import mock
 
 import numba
 import zstandard
-from formats import packets
+from formats import packets, spellings
 from formats.helpers import MANY, decode, edges_of, read_paths
+from formats.test_dialects import goflow2
 from formats.test_flows import TABLES
 from formats.test_parquet import parquet
 
@@ -43,7 +44,15 @@ RECORDS = [
     b"10.0.0.1,10.0.0.2",
     *(row.encode() for _, above, row, _ in TABLES.values() if not above),
 ]
+RECORDS += [
+    wrap(spellings.line(template, *spellings.flows()[0]).split("\n")[-1]).encode()
+    for number, (_, template) in enumerate(spellings.LINES.values())
+    for wrap in (str, list(spellings.WRAPPERS.values())[1 + number % 4])
+]
+BINARY = [spellings.delimited(goflow2(*spellings.flows()[0])), b"\0\0\0\0\n" + RECORDS[0]]
 TEXTS = [
+    (b"p edge 9 60\n", b"e 1 2"),
+    (b'*Vertices 2\n1 "a"\n*Edges\n', b"1 2 1"),
     *((above.encode(), row.encode()) for _, above, row, _ in TABLES.values() if above),
     *((b"", record) for record in RECORDS),
     (b"# list\n", b"1\t2"),
@@ -57,6 +66,7 @@ OPTIONS = [
     {},
     {},
     {"flow_time": "end"},
+    {"where": ("port=445,2", "proto!=udp")},
     {"time": "none", "unicast_only": True},
     {"time": "3", "timezone": "Europe/Prague"},
     {"format": "edges", "timezone": "-03:00"},
@@ -146,7 +156,7 @@ def parquets(random, path):
 
 def messages(random, _):
     """A batch, which the scanners read, must give what its messages give one by one in Python."""
-    batch = [mutated(random, random.choice(RECORDS)) for _ in range(2 * MANY)]
+    batch = [mutated(random, random.choice(RECORDS + 4 * BINARY)) for _ in range(2 * MANY)]
     decoder = MessageDecoder(ReadOptions(**random.choice(OPTIONS)))
     whole = decode(batch, decoder=decoder)
     with without_scanners():

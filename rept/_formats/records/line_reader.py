@@ -19,7 +19,7 @@ from rept._formats.options import TABLE_FORMATS, ReadOptions
 from rept._formats.records import syslog
 from rept._formats.records.key_values import pairs_of
 from rept._formats.records.listings import Listing
-from rept._formats.records.lone_rows import LoneRows
+from rept._formats.records.lone_rows import LoneRows, no_record
 from rept._formats.records.named_records import Choice, NamedRecords, Wrapped
 from rept._formats.records.planned_scan import IS_EVENT, IS_LIST, PlannedScan
 from rept._formats.records.plans import Plan
@@ -48,7 +48,10 @@ _NOT_TEXT = np.isin(np.arange(256), list(b"{#%\n"))
 
 
 class LineReader:
-    def __init__(self, options: ReadOptions, times: TimeReader) -> None:
+    """Without `takes_rows`, a line of bare cells is no record, as in a log of another form."""
+
+    def __init__(self, options: ReadOptions, times: TimeReader, *, takes_rows: bool = True) -> None:
+        self._takes_rows = takes_rows
         self._options, self._times, self._where = options, times, Where(options)
         self._named = NamedRecords(options, times, self._where)
         self._lone = LoneRows(options, times, self._where)
@@ -148,7 +151,7 @@ class LineReader:
         self, lines: Lines, inner: dict[int, bytes], stamps: dict[int, tuple[bytes, ...]]
     ) -> None:
         """Settle the lines that are not JSON, as far as patterns and scanners can."""
-        if self._is_worth_scanning(lines):
+        if self._takes_rows and self._is_worth_scanning(lines):
             self._lone.scan(lines)
         rows = lines.having(UNREAD)
         rows = rows[~_NOT_TEXT[lines.data[np.where(rows > 0, lines.ends[rows - 1] + 1, 0)]]]
@@ -185,7 +188,7 @@ class LineReader:
             with _hidden(lines, np.flatnonzero(others & (lines.status == UNREAD))):
                 if self._takes_pairs and (b"=" in block or b':"' in block):
                     self._pair_scan.scan(lines)
-                if lines.many_unread() and self._times.scannable:
+                if self._takes_rows and lines.many_unread() and self._times.scannable:
                     self._row_scan.scan(lines)
 
     def _read_line(self, line: str, only_json: bool) -> Edge | Wrapped | int:
@@ -200,10 +203,12 @@ class LineReader:
             if (status := listing.status_of(text)) is not None:
                 return status
         if self._takes_pairs and len(pairs := pairs_of(line)) > 1:
-            if not self._named.planned(pairs, is_json=False)[0].pairs:
+            if self._takes_rows and not self._named.planned(pairs, is_json=False)[0].pairs:
                 with contextlib.suppress(BadRecord):
                     return self._lone.read(line)
             return self._named.read(pairs, is_json=False)
+        if not self._takes_rows:
+            raise no_record(line, "is not in the form of the log's other lines")
         return self._lone.read(line)
 
     def _read_stamps(

@@ -28,7 +28,7 @@ from rept._formats.where import Where
 from rept._model.edges import MAX_TIME
 
 _SEPARATORS = {"csv": ",;|", "tsv": "\t"}
-_PROSE = {"and", "at", "by", "for", "is", "of", "on", "the", "via", "was", "with"}
+_PROSE = {"and", "at", "by", "for", "is", "of", "on", "the", "via", "was", "with", "tell"}
 _ATTRIBUTES = re.compile(r"\s\{.*\}$")
 _QUIET_VPC = re.compile(r".*(?<!\S)(NODATA|SKIPDATA)(?!\S)")
 _CLOCK = re.compile(r"\d\d?:\d\d")
@@ -118,7 +118,7 @@ class LoneRows:
 
     def _nodes(self, line: str, cells: list[str], separator: str) -> tuple[int, int]:
         if len(cells) <= max(self._src, self._dst, self._time or 0):
-            raise _no_record(line, "is not JSON, and has too few columns")
+            raise no_record(line, "is not JSON, and has too few columns")
         src, dst = cells[self._src], cells[self._dst]
         is_header = any(pair in self._headings for pair in pairwise(map(str.lower, cells)))
         if is_header and (self._takes_names or (len(cells) > 2 and not any(map(is_plain, cells)))):
@@ -126,7 +126,7 @@ class LoneRows:
         addresses = [c for c, cell in enumerate(cells[:128]) if holds_address(cell)]
         if self._finds_nodes and len(addresses) > 1:
             if separator == BLANKS and _PROSE.intersection(cells):
-                raise _no_record(line, "reads as a sentence; give its columns with --src and --dst")
+                raise no_record(line, "reads as a sentence; give its columns with --src and --dst")
             return _two_addresses(line, cells, addresses)
         if self._takes_names and not (
             self._finds_nodes and addresses and src.isdigit() != dst.isdigit()
@@ -134,13 +134,13 @@ class LoneRows:
             return self._src, self._dst
         is_prose = self._guesses and separator == BLANKS and any(map(str.isalpha, cells))
         if not (is_plain(src) and is_plain(dst)) or (is_prose and src.isdigit()):
-            raise _no_record(
+            raise no_record(
                 line,
                 "is neither JSON nor two numbers or addresses; "
                 "for nodes with names, pass --format edges",
             )
         if self._finds_nodes and addresses:
-            raise _no_record(line, "has only one address; give its columns with --src and --dst")
+            raise no_record(line, "has only one address; give its columns with --src and --dst")
         return self._src, self._dst
 
     def _is_time(self, text: str) -> bool:
@@ -200,7 +200,7 @@ def _two_addresses(line: str, cells: list[str], columns: list[int]) -> tuple[int
     return columns[0], columns[1]
 
 
-def _no_record(line: str, why: str) -> BadRecord:
-    """A line with two addresses is never just another event."""
+def no_record(line: str, why: str) -> BadRecord:
+    """The rejection of a line. One with two addresses is never just another event."""
     addresses = {word for word in re.findall(r"[\da-fA-F:.]{7,45}", line) if holds_address(word)}
     return (BadRecord if len(addresses) > 1 else NoNodes)("not a record", f"{shown(line)} {why}")

@@ -65,7 +65,7 @@ class RecordFile:
         self, file: Input, sample: list[str], times: TimeReader, unit: str, *, only_json: bool
     ) -> None:
         self._file, self._unit, self._only_json = file, unit, only_json
-        self._reader = LineReader(file.options, times)
+        self._reader = LineReader(file.options, times, takes_rows=only_json)
         self._timed: bool | None = False if file.options.ignores_time else None
         start = "\n".join([*sample, ""]).encode("utf-8", "surrogateescape")
         self._is_tcpdump = not only_json and bool(_TCPDUMP.search(start[:4096]))

@@ -2,6 +2,8 @@
 
 import re
 
+from rept._formats.limits import WRAPPERS
+
 _ISO = rb"(\d{4}-\d\d-\d\d[T ]\d\d:\d\d:\d\d)(?:\.(\d++))?(Z|[+-]\d\d:?\d\d|)"
 _BSD = rb"[A-Z][a-z]{2} [ \d]?\d (?:\d{4} )?\d\d:\d\d:\d\d(?:\.\d++)?"
 _HOST, _TAG = rb"[\w.:-]++", rb"[\w./-]++(?:\[\d*+\])?:"
@@ -29,11 +31,13 @@ HEADER = re.compile(
 def without_headers(block: bytes, separator: bytes | None = None) -> bytes:
     """The lines without their headers. With `separator`, each header's time is added as a cell."""
     lines = block.split(b"\n")
-    for row, header in enumerate(map(HEADER.match, lines)):
-        if header and separator and header[3]:
-            second, fraction, offset = header.group(3, 4, 5)
-            time = b"%s.%s%s" % (second.replace(b" ", b"T"), fraction or b"0", offset)
-            lines[row] = lines[row][header.end() :].rstrip(b" \r") + separator + time
-        elif header:
-            lines[row] = lines[row][header.end() :]
+    for row, line in enumerate(lines):
+        time, layers = b"", 0
+        # A relay puts its own header before the one that it received.
+        while layers < WRAPPERS and (header := HEADER.match(line)):
+            line, layers = line[header.end() :], layers + 1
+            if separator and header[3]:
+                second, fraction, offset = header.group(3, 4, 5)
+                time = b"%s%s.%s%s" % (separator, second.replace(b" ", b"T"), fraction or b"0", offset)
+        lines[row] = line.rstrip(b" \r") + time if time else line
     return b"\n".join(lines)

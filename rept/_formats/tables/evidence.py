@@ -154,16 +154,17 @@ def node_columns(rows: list[list[str]], free: list[int], *, needs_proof: bool) -
     scores = {pair: _likeness(*pair) for pair in pairs}
     rivals = [pair for pair in pairs if pair != (one, two) and scores[pair] >= _CONVINCING]
     rivals = [pair for pair in rivals if _loops(*pair) < 0.15 * len(rows)]
+    are_tags = _loops(one, two) >= 0.15 * len(rows)
     rivals.sort(key=scores.__getitem__, reverse=True)
     # Ports and counters can resemble each other. Names that recur in two columns are nodes.
     if named := [pair for pair in rivals if pair[0].kind == "words" and not _loops(*pair)]:
-        rivals = named if one.kind != "words" else rivals
-    elif one.kind == "words" and scores.get((one, two), 0) >= _CONVINCING:
+        rivals = named if one.kind != "words" or are_tags else rivals
+    elif one.kind == "words" and scores.get((one, two), 0) >= _CONVINCING and not are_tags:
         rivals = []
     objection, own = _objection(one, two, columns), scores.get((one, two), 0.0)
     if not objection and _is_sorted_list(one, two):
         rivals = [pair for pair in rivals if _shared(*pair) > 0.5 and not _loops(*pair)]
-    if not objection and own >= _CONVINCING:
+    if not objection and own >= _CONVINCING and not are_tags:
         rivals = [pair for pair in rivals if _threatens(pair, (one, two), scores, len(columns))]
     readings = [(a.place, b.place) for a, b in [*rivals, (one, two)]]
     if not rivals:

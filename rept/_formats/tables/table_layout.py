@@ -95,7 +95,7 @@ def _behind_syslog(
     layout = _rewritten(lines, syslog.without_headers, options, complete)
     if layout is None:
         return None
-    dated = [header and header[3] for header in map(syslog.HEADER.match, start)]
+    dated = [syslog.without_headers(line, b" ") != syslog.without_headers(line) for line in start]
     if not layout.columns.when.time and not options.time and all(dated):
         columns, mark = layout.columns, layout.separator.encode()
         when = columns.when._replace(time=(layout.width,), why="it is that of the syslog header")
@@ -131,7 +131,12 @@ def _find(lines: list[str], options: ReadOptions, complete: bool) -> Layout | No
     if options.format in FLOWS and options.format not in ("vpc", "tshark"):
         src, dst = FLOWS[options.format].node_fields()[0]
         raise ReptError(f"--format {options.format}: no header has the columns {src} and {dst}")
-    separator, rows = ranked[0], splits[ranked[0]]
+    separator = ranked[0]
+    # Blanks also split a table of tabs, but lose its empty cells.
+    tabbed = {len(cells) for _, cells in splits.get("\t", ())}
+    if separator == BLANKS and len(tabbed) == 1 and not any(" " in line for _, line in body):
+        separator = "\t"
+    rows = splits[separator]
     if _usual_width(rows) < 2:
         marks = ", ".join(SEPARATORS[separator] for separator in separators)
         where = f"line {body[0][0] + 1}, {shown(body[0][1].strip())}," if body else "it"
