@@ -5,7 +5,7 @@ from pathlib import Path
 
 import click
 
-from benchmarks import capped, in_process, on_flink, stream
+from benchmarks import capped, formats, in_process, on_flink, stream
 from benchmarks.measure import Bench
 from rept.job.system.processes import interruptible
 
@@ -27,6 +27,7 @@ GROUPS = {
     "cap-speed": capped.speed,
     "cap-rate": capped.rate,
     "delay": on_flink.delay,
+    "formats": formats.formats,
     "start": in_process.start,
 }
 

@@ -120,12 +120,19 @@ def _protobuf(flow: dict[str, object]) -> bytes:
     message = b"\x08\x04\x32\x04%s\x3a\x04%s" % tuple(
         ip_address(str(flow[end])).packed for end in ("src", "dst")
     )
-    for field, value in ((20, 6), (21, flow["sp"]), (22, flow["dp"]), (111, f"{flow['s']}000000000")):
+    for field, value in (
+        (20, 6),
+        (21, flow["sp"]),
+        (22, flow["dp"]),
+        (111, f"{flow['s']}000000000"),
+    ):
         message += _varint(field << 3) + _varint(int(str(value)))
     return _varint(len(message)) + message
 
 
-def _file(bench: Bench, form: tuple[str, str], flows: list[dict[str, object]], repeats: int) -> Path:
+def _file(
+    bench: Bench, form: tuple[str, str], flows: list[dict[str, object]], repeats: int
+) -> Path:
     above, line = map(Template, form)
     path = bench.scratch / f"format-{len(list(bench.scratch.glob('format-*')))}"
     lines = "".join(line.substitute(flow) + "\n" for flow in flows)
@@ -158,7 +165,14 @@ def formats(bench: Bench) -> None:
     ours, theirs = bench.in_turns(_reading(_ROOT, jobs + wheres), _reading(released, jobs))
     for job, name in enumerate(plain):
         agree(name, ours[0][job]["counted"], theirs[0][job]["counted"])
-        row(f"reading {name}", _rates(ours, job), "released", _rates(theirs, job), "records/s", at_least=1)
+        row(
+            f"reading {name}",
+            _rates(ours, job),
+            "released",
+            _rates(theirs, job),
+            "records/s",
+            at_least=1,
+        )
     for job, name in enumerate(filtered):
         unfiltered, rates = _rates(ours, job + 1), _rates(ours, len(jobs) + job)
         row(f"reading {name} with --where", rates, "without", unfiltered, "records/s", at_least=0.5)

@@ -4,7 +4,9 @@ from support import rept
 
 
 def test_it_shows_the_columns_and_what_becomes_of_each_record():
-    text = "src,dst,ts,port\na,b,1767225600.5,445\na,a,1767225601,445\nb,c,1767225602,80\nc,d,x,445\n"
+    text = (
+        "src,dst,ts,port\na,b,1767225600.5,445\na,a,1767225601,445\nb,c,1767225602,80\nc,d,x,445\n"
+    )
     shown = rept("inspect", "-", "--where", "port=445", input=text).stdout
     assert "source 'src', destination 'dst', time 'ts'" in shown
     assert "the headings are a usual pair" in shown

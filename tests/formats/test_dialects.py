@@ -1,4 +1,4 @@
-"""Every spelling of `spellings`, in a file and on a topic, bare and wrapped, with and without --where."""
+"""Each line of `spellings` in a file and on a topic, bare and wrapped, and with --where."""
 
 import json
 from ipaddress import ip_address
@@ -59,11 +59,15 @@ def test_where_knows_ports_and_protocols(read, name, repeats):
     assert read("\n".join(lines), where=kept).edges == edges
     assert edges_of(decode(lines, where=kept).batch) == edges
     for condition in ("port!=445", "proto=udp"):
-        assert decode(lines, where=(condition,)).tally.skipped == {"left out by --where": len(edges)}
+        assert decode(lines, where=(condition,)).tally.skipped == {
+            "left out by --where": len(edges)
+        }
 
 
 def test_a_record_without_a_time_takes_its_wrappers(read):
-    assert read(json.dumps({"@timestamp": NEW_YEAR, "message": f"{A},{B}"})).times == [NEW_YEAR * SECOND]
+    assert read(json.dumps({"@timestamp": NEW_YEAR, "message": f"{A},{B}"})).times == [
+        NEW_YEAR * SECOND
+    ]
     text = f"2026-01-01T01:00:00.25+01:00 gw flows: {A},{B},80\n"
     assert read(text).times == decode([text]).batch.time.tolist() == [NEW_YEAR * SECOND + 250_000]
 
@@ -164,7 +168,7 @@ def test_tcpdumps_verbose_text(read):
         "IP (tos 0x0, ttl 64, id 2, flags [DF], proto ICMP (1), length 40)\n"
         "    10.9.9.1 > 10.9.9.2: ICMP echo request, id 1, seq 1, length 20\n"
         f"{NEW_YEAR}.000002 ARP, Ethernet (len 6), IPv4 (len 4), Request who-has {A} tell {B}\n"
-        f"{NEW_YEAR}.000003 IP6 (hlim 1, next-header ICMPv6 (58) payload length: 8) :: > ff02::2: x\n"
+        f"{NEW_YEAR}.000003 IP6 (hlim 1, next-header ICMPv6 (58) length: 8) :: > ff02::2: x\n"
     )
     result = read(text)
     assert result.pairs == [(A, B), ("::", "ff02::2")]
@@ -172,8 +176,15 @@ def test_tcpdumps_verbose_text(read):
     assert read(text, where=("proto=udp",)).pairs == [(A, B)]
 
 
+def test_arp_in_tsharks_json_is_no_edge():
+    arp = {"layers": {"arp": {"arp.src.proto_ipv4": A, "arp.dst.proto_ipv4": B}}}
+    assert decode([json.dumps(arp)]).tally.skipped == {"not IP": 1}
+
+
 def test_an_address_that_a_listing_cuts_short_is_rejected(read):
     row = "2026-01-01 00:00:00.000  0.000 UDP  {}.5353 ->  ff02::fb.5353  1  90  1\n"
-    result = read(row.format("fe80::2") + row.format("fe80::2..d7:cf65") + "Summary: total flows: 2")
+    result = read(
+        row.format("fe80::2") + row.format("fe80::2..d7:cf65") + "Summary: total flows: 2"
+    )
     assert (result.pairs, result.tally.read) == ([("fe80::2", "ff02::fb")], 2)
     assert "nfdump -o csv" in result.warnings[0]

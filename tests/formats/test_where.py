@@ -21,10 +21,12 @@ RECORDS = [
 FORMS = {
     "json": lambda records: "\n".join(map(json.dumps, records)),
     "wrapped": lambda records: "\n".join(
-        json.dumps({"action": r["action"], "log": json.dumps(r | {"action": None})}) for r in records
+        json.dumps({"action": r["action"], "log": json.dumps(r | {"action": None})})
+        for r in records
     ),
     "csv": lambda records: "\n".join(
-        ",".join(str(cell or "") for cell in row) for row in [records[0], *map(dict.values, records)]
+        ",".join(str(cell or "") for cell in row)
+        for row in [records[0], *map(dict.values, records)]
     ),
     "pairs": lambda records: "\n".join(
         " ".join(f"{key}={value}" for key, value in r.items() if value) for r in records

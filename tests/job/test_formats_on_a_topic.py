@@ -8,13 +8,15 @@ START = 1_767_225_600
 
 
 def windows_of(topic, *options):
-    done = rept("run", *topic.options, "--out-prefix", topic.name, "--until-end", "--json", *options)
+    done = rept(
+        "run", *topic.options, "--out-prefix", topic.name, "--until-end", "--json", *options
+    )
     return {w["window_start"]: (w["edges"], w["triangles"]) for w in json_lines(done.stdout)}
 
 
 @needs_cases
 def test_the_public_cases(broker):
-    """Each case has its own hour. Column numbers would misread the others, so it has its own job."""
+    """Each case has its own hour, and those with the same flags share a job."""
     cases = [case for case in expectations() if case["file"].startswith("topic-")]
     for flags in {case["flags"] for case in cases}:
         own, topic = [case for case in cases if case["flags"] == flags], broker.topic(1)

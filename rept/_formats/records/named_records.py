@@ -227,6 +227,8 @@ def _two_sides(fields: Fields) -> tuple[tuple[str, Any], tuple[str, Any]] | None
         name.lower(): (name, value)
         for name, value in fields
         if type(value) is str and is_address(host_and_port(value)[0]) and not is_blank(value)
+        # A packet that tshark has found no IP layer in may still name addresses, as ARP does.
+        if "layers." not in name
     }
     pairs = {
         (name, other)

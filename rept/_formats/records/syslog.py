@@ -38,6 +38,11 @@ def without_headers(block: bytes, separator: bytes | None = None) -> bytes:
             line, layers = line[header.end() :], layers + 1
             if separator and header[3]:
                 second, fraction, offset = header.group(3, 4, 5)
-                time = b"%s%s.%s%s" % (separator, second.replace(b" ", b"T"), fraction or b"0", offset)
+                time = b"%s%s.%s%s" % (
+                    separator,
+                    second.replace(b" ", b"T"),
+                    fraction or b"0",
+                    offset,
+                )
         lines[row] = line.rstrip(b" \r") + time if time else line
     return b"\n".join(lines)
