@@ -4,6 +4,7 @@ Usage: read_files.py FOLDER JOBS, where JOBS is a JSON list of pairs of a file a
 Each file is read twice, so that the second reading has no start-up in it.
 """
 
+import gc
 import json
 import sys
 import time
@@ -12,6 +13,7 @@ from importlib.util import find_spec
 
 
 def main(folder: str, jobs: str) -> None:
+    gc.set_threshold(100_000, 20, 100)  # as the command line does
     sys.meta_path[:] = [each for each in sys.meta_path if "editable" not in repr(each).lower()]
     sys.path.insert(0, folder)
     read_files = import_module("rept._formats.files").read_files

@@ -44,6 +44,7 @@ from rept._model.edges import Int64s
 
 Flags = NDArray[np.bool_]
 
+_MAY_START_JSON = np.isin(np.arange(256), list(b"[ \t\r\xef\xbb\xbf\x1e\x1a"))
 _NOT_TEXT = np.isin(np.arange(256), list(b"{#%\n"))
 
 
@@ -154,16 +155,18 @@ class LineReader:
         if self._takes_rows and self._is_worth_scanning(lines):
             self._lone.scan(lines)
         rows = lines.having(UNREAD)
-        rows = rows[~_NOT_TEXT[lines.data[np.where(rows > 0, lines.ends[rows - 1] + 1, 0)]]]
+        firsts = lines.data[np.where(rows > 0, lines.ends[rows - 1] + 1, 0)]
+        doubtful, rows = rows[_MAY_START_JSON[firsts]].tolist(), rows[~_NOT_TEXT[firsts]]
         if not len(rows):
             return
         block, texts = lines.data.tobytes(), lines.texts(rows)
-        headers = zip(texts.items(), map(syslog.HEADER.match, texts.values()), strict=True)
-        for (row, text), header in headers:
-            if header:
-                inner[row] = text[header.end() :] + b"\n"
-                if header[3] and not self._options.ignores_time:
-                    stamps[row] = header.group(3, 4, 5)
+        # Every header has a blank or a priority, and a list of bare rows may have neither.
+        if b" " in block or b"<" in block or b"\t" in block:
+            headers = zip(texts, map(syslog.HEADER.match, texts.values()), strict=True)
+            found = {row: header for row, header in headers if header}
+            inner |= {row: header.string[header.end() :] + b"\n" for row, header in found.items()}
+            if not self._options.ignores_time:
+                stamps |= {row: each.group(3, 4, 5) for row, each in found.items() if each[3]}
         if inner:
             headed = np.fromiter(inner, np.int64, len(inner))
             lines.status[headed], lines.nodes[1, headed] = WRAPPER, IS_EVENT
@@ -172,7 +175,9 @@ class LineReader:
             if self._tell:
                 self._tell(Choice("a syslog line", "time from its header" * bool(stamps), ""))
         # A line that may be JSON is no listing.
-        texts = {row: text for row, text in texts.items() if not _may_be_json(text)}
+        for row in doubtful:
+            if row in texts and _may_be_json(texts[row]):
+                del texts[row]
         for listing in self._listings:
             if texts and listing.may_be_in(block):
                 before = dict(texts) if self._tell else {}

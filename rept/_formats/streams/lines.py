@@ -39,7 +39,8 @@ class Lines(Rows):
         if 8 * len(rows) < len(self):
             return {row: self.line(row) for row in rows.tolist()}
         lines = self.data.tobytes().split(b"\n")
-        return {row: lines[row] for row in rows.tolist()}
+        places = rows.tolist()
+        return dict(zip(places, map(lines.__getitem__, places), strict=True))
 
     def read_rest(self, read: Callable[[int], Edge | int]) -> None:
         """Empty lines are settled at once, since a file may have one after every record."""
