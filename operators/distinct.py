@@ -11,6 +11,7 @@ import numpy as np
 from rept._core.order import Waiting
 from rept._core.repeat_filter import Distinct
 from rept._model.edges import MAX_TIME, EdgeBatch
+from rept._model.folded import records_in, with_counts
 from rept._model.tally import Tally
 from rept._model.windows import Windows
 from rept._open_windows import timed_filter
@@ -84,7 +85,7 @@ class DistinctStage:
         if message.tally:
             self._tally.add(message.tally)
         if message.edges:
-            yield from self._add(message.edges, message.positions)
+            yield from self._add(with_counts(message.edges, message.counts), message.positions)
         self._keep_time(message, now)
         yield from self._tell_of_losses()
         if (
@@ -156,7 +157,7 @@ class DistinctStage:
         assert edges.time is not None
         if self._topic.from_time > -MAX_TIME:
             kept = edges.time >= self._topic.from_time
-            if early := len(edges) - int(np.count_nonzero(kept)):
+            if early := records_in(edges.take(~kept)):
                 self._tally.counted -= early
                 self._tally.skipped[TOO_EARLY] += early
                 edges, positions = edges.take(kept), positions and positions.take(kept)
@@ -172,11 +173,11 @@ class DistinctStage:
             if window == first_open:
                 # A delayed record of an open window takes the next place in the common order.
                 part.time = np.maximum(part.time, self._mark)
-            self._hold(window, part)
-            self._records[window] += len(part)
-        yield from to_output(Output.REJECTED, (record for records in late for record in records))
+            self._hold(window, with_counts(part, None), records := records_in(part))
+            self._records[window] += records
+        yield from to_output(Output.REJECTED, (record for some in late for record in some))
 
-    def _hold(self, window: int, edges: EdgeBatch) -> None:
+    def _hold(self, window: int, edges: EdgeBatch, records: int) -> None:
         if window not in self._records:
             self._filters[window] = timed_filter(self._layout.settings)
         held = self._filters.get(window)
@@ -189,8 +190,8 @@ class DistinctStage:
         self._unsent += len(held) - known
 
     def _reject(self, window: int, edges: EdgeBatch, positions: Positions) -> Iterator[Any]:
-        self._tally.counted -= len(edges)
-        self._tally.rejected[LATE] += len(edges)
+        self._tally.counted -= records_in(edges)
+        self._tally.rejected[LATE] += records_in(edges)
         start = heading(self._windows.seconds, window)["window_start"]
         detail = f"the window of {start or 'all time'} had closed"
         return edge_rejections(LATE, detail, self._layout.topic, edges, positions)

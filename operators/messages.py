@@ -46,6 +46,8 @@ class DecodedEdges:
     positions: Positions | None = None
     tally: Tally | None = None
     """Of the whole frame, so only shard 0 gets it."""
+    counts: Int64s | None = None
+    """The records that each edge stands for, all of its own second; or None for one each."""
 
 
 @dataclass

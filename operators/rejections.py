@@ -4,6 +4,7 @@ import json
 from collections.abc import Iterator
 
 from rept._model.edges import SECOND, EdgeBatch
+from rept._model.folded import counts_of
 from rept._model.nodes import names_of
 from rept._model.schema import SCHEMA
 from rept.operators.topic_view import Loss
@@ -14,9 +15,15 @@ FAR_AHEAD = "far ahead"
 
 
 def rejection(
-    reason: str, detail: str, topic: str | None, position: int, line: int | None, record: str | None
+    reason: str,
+    detail: str,
+    topic: str | None,
+    position: int,
+    line: int | None,
+    record: str | None,
+    count: int = 1,
 ) -> tuple[None, str]:
-    """One message of the rejected topic, as (key, value)."""
+    """One message of the rejected topic, as (key, value). It stands for `count` records."""
     partition, offset = divmod(position, 1 << OFFSET_BITS)
     fields = {
         "schema": SCHEMA,
@@ -28,7 +35,7 @@ def rejection(
         "line": line,
         "record": record,
     }
-    return None, json.dumps(fields)
+    return None, json.dumps(fields | {"count": count} if count > 1 else fields)
 
 
 def edge_rejections(
@@ -37,11 +44,12 @@ def edge_rejections(
     """Rejections of edges that were readable. Each quotes its edge as a JSON edge record."""
     assert edges.time is not None
     columns = names_of(edges.src, edges.names), names_of(edges.dst, edges.names)
-    for src, dst, time, position in zip(
-        *columns, edges.time.tolist(), positions.numbers().tolist(), strict=True
+    counts = [1] * len(edges) if (folded := counts_of(edges)) is None else folded.tolist()
+    for src, dst, time, position, count in zip(
+        *columns, edges.time.tolist(), positions.numbers().tolist(), counts, strict=True
     ):
         record = json.dumps({"src": src, "dst": dst, "ts": time / SECOND})
-        yield rejection(reason, detail, topic, position, None, record)
+        yield rejection(reason, detail, topic, position, None, record, count)
 
 
 def loss_rejection(topic: str, loss: Loss) -> tuple[None, str]:

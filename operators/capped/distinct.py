@@ -40,11 +40,11 @@ class CappedDistinctStage(DistinctStage):
             "memory_bytes": self._repeat_filter.nbytes + self._backlog.sorter.nbytes,
         }
 
-    def _hold(self, window: int, edges: EdgeBatch) -> None:
+    def _hold(self, window: int, edges: EdgeBatch, records: int) -> None:
         if window == self._windows.number(self._mark):
             # Most records of real traffic are repeats, and are spared the sort and the journal.
-            records, edges = len(edges), self._repeat_filter.without_known(edges)
-            self._repeats += records - len(edges)
+            edges = self._repeat_filter.without_known(edges)
+        self._repeats += records - len(edges)
         self._backlog.add(edges)
         self._unsent += len(edges)
         # A step must outrun the input, or the backlog would only grow.

@@ -15,6 +15,7 @@ import numpy as np
 
 from rept._model.edges import EdgeBatch
 from rept._model.errors import ReptError
+from rept._model.folded import FoldedEdges, with_counts
 
 VERSION = 2
 _MAGIC = b"rept"
@@ -32,6 +33,8 @@ def pack(value: Any, prefix: bytes = b"") -> bytes:
     blocks: list[Any] = []
 
     def describe(item: Any) -> Any:
+        if isinstance(item, FoldedEdges):
+            return {"@folded": [with_counts(item, None), item.counts]}
         if isinstance(item, EdgeBatch):
             chance = [] if item.chance is None else [item.chance]
             return {"@edges": [item.src, item.dst, item.time, list(item.names.items()), *chance]}
@@ -70,6 +73,8 @@ def unpack(data: bytes, start: int = 0) -> Any:
         if "@edges" in item:
             src, dst, time, names, *chance = item["@edges"]
             return EdgeBatch(src, dst, time, dict(names), *chance)
+        if "@folded" in item:
+            return with_counts(*item["@folded"])
         if "@bytes" in item:
             place += item["@bytes"]
             return bytes(data[place - item["@bytes"] : place])

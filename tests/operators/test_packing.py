@@ -4,6 +4,7 @@ from support.pipeline import Store
 
 from rept._model.edges import EdgeBatch
 from rept._model.errors import ReptError
+from rept._model.folded import with_counts
 from rept.operators.state.journal import Journal
 from rept.operators.state.packing import pack, unpack
 
@@ -51,3 +52,9 @@ def test_a_journal_keeps_large_entries_and_makes_few_chunks_of_a_trickle():
     assert np.array_equal(restored, large)
     journal.drop(5)
     assert list(store) == ["head"]
+
+
+def test_folded_edges_keep_their_counts():
+    edges = with_counts(EdgeBatch(*np.arange(300).reshape(3, 100)), np.arange(100) + 1)
+    back = unpack(pack(edges.take(slice(90))))
+    assert back.counts.tolist() == [*range(1, 91)] and back.time.tolist() == [*range(200, 290)]
