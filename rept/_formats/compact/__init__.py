@@ -1,0 +1,1 @@
+"""Compact messages: columns of edges in Arrow's IPC format, with repeats folded."""
