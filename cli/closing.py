@@ -8,8 +8,8 @@ import numpy as np
 
 from rept._counting import Counting, WindowResult
 from rept._model.edges import MAX_TIME, SECOND, EdgeBatch, Int64s
+from rept._model.schedule import Schedule
 from rept._model.settings import Settings, format_duration
-from rept._model.windows import Windows
 from rept._output.records import iso_time
 from rept.operators.event_time import LOOKBACK, Clock
 
@@ -34,7 +34,8 @@ class Closing:
         self.late = 0
         """The records that came after their window had closed."""
         self._counting, self._warn, self._now = counting, warn, now
-        self._windows, self._lateness = Windows(settings.window_seconds), round(lateness * SECOND)
+        self._schedule, self._lateness = Schedule(settings), round(lateness * SECOND)
+        self._windows = self._schedule.windows
         self._watched_since = self._ticked = now()
         self._clock = Clock(lateness, idle, self._ticked)
         self._clock.saw_topic(self._ticked, self._ticked, {0: False}, self._ticked)
@@ -79,11 +80,11 @@ class Closing:
             yield from self._advance(mark)
 
     def _due(self) -> int:
-        """The earliest time of a record that can close the first open window."""
-        return self._windows.end(self._windows.number(self._mark)) + self._lateness
+        """The earliest time of a record that can close a window or a step."""
+        return self._schedule.after(self._mark) + self._lateness
 
     def _closes(self, mark: int) -> bool:
-        return self._windows.number(mark) > self._windows.number(self._mark)
+        return mark >= self._schedule.after(self._mark)
 
     def _pass(self, times: Int64s) -> None:
         self._records += len(times)
@@ -101,7 +102,7 @@ class Closing:
     def _add(self, edges: EdgeBatch) -> None:
         assert edges.time is not None
         if self._windows.seconds is not None:
-            late = edges.time < self._windows.end(self._windows.number(self._mark) - 1)
+            late = edges.time < self._windows.start(self._windows.number(self._mark))
             if late.any():
                 self._reject(edges.time[late])
                 edges = edges.take(~late)

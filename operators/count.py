@@ -5,11 +5,13 @@ from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 
+import numpy as np
+
 from rept._core.capped.shard import CappedShard
 from rept._core.estimates import column_totals
 from rept._core.order import Waiting, in_common_order, joined
 from rept._core.shard import Partial, Shard
-from rept._model.edges import MAX_TIME
+from rept._model.edges import MAX_TIME, EdgeBatch
 from rept._model.windows import Windows
 from rept.operators.capped.backlog import Logs
 from rept.operators.layout import Layout
@@ -23,14 +25,16 @@ from rept.operators.messages import (
     OpenWindow,
 )
 from rept.operators.state.journal import Journal
+from rept.operators.steps import Steps, StoredSteps
 from rept.operators.wire.envelopes import opened, to_shard
 
 _SMALL_LOG_BYTES = 1 << 20
+_NODES_PER_MESSAGE = 1 << 16
 _STATUS_SECONDS = 0.5
 _LONGEST_REST_SECONDS = 15.0
 
 Closed = list[tuple[ClosedWindow, list[Partial]]]
-"""Windows, each with its counters for every shard of the reduce stage."""
+"""Windows and steps, each with its counters for every shard of the reduce stage."""
 
 
 @dataclass
@@ -47,6 +51,9 @@ class CountHead:
     """Under --memory: those windows again, with what their filters said."""
     backlog: Logs | None = None
     """Under --memory, the logs are those of a Backlog."""
+    more_backlogs: list[Logs] = field(default_factory=list)
+    """With --slide too, each of the windows that overlap has one."""
+    steps: StoredSteps = field(default_factory=StoredSteps)
 
 
 class _Window:
@@ -59,10 +66,24 @@ class _Window:
         self.shard = shard
         self.waiting = Waiting()
         self.logged_m = shard.m
+        self._ready: EdgeBatch | None = None
+        self._row = 0
 
-    def count(self, before: int) -> None:
-        if edges := self.waiting.release(before):
-            self.shard.add(in_common_order(edges))
+    def count(self, mark: int, until: int | None = None) -> None:
+        """Counts the edges before `mark`. With `until`, a later call must count the later ones."""
+        if self._ready is None:
+            if not (edges := self.waiting.release(mark)):
+                return
+            self._ready, self._row = in_common_order(edges), 0
+        edges, start = self._ready, self._row
+        assert edges.time is not None
+        self._row = len(edges) if until is None else int(np.searchsorted(edges.time, until))
+        if self._row - start == len(edges):
+            self.shard.add(edges)
+        elif self._row > start:
+            self.shard.add(edges.take(slice(start, self._row)))
+        if self._row == len(edges):
+            self._ready = None
 
 
 class CountStage:
@@ -73,10 +94,11 @@ class CountStage:
 
     def __init__(self, layout: Layout, number: int, journal: Journal) -> None:
         self._layout, self._number, self._journal = layout, number, journal
-        self._windows = Windows(layout.settings.window_seconds)
+        self._windows = Windows(layout.settings.window_seconds, layout.settings.slide_seconds)
         head = journal.head(CountHead)
         self._marks = head.marks or [-MAX_TIME] * layout.shards
         self._records, self._incomplete = Counter(dict(head.records)), set(head.incomplete)
+        self._steps = Steps(layout.settings, head.steps, head.marks)
         self._open: dict[int, _Window] = {}
         self._filters: list[DistinctStatus | None] = [None] * layout.shards
         self._ended = [False] * layout.shards
@@ -106,8 +128,10 @@ class CountStage:
     def process(self, envelope: bytes) -> Iterator[bytes]:
         message, before = opened(envelope, DistinctEdges), min(self._marks)
         self._hold(message)
-        self._records.update({window.number: window.records for window in message.closed})
-        self._incomplete.update(window.number for window in message.closed if not window.complete)
+        self._steps.add(message)
+        whole = [window for window in message.closed if window.until is None]
+        self._records.update({window.number: window.records for window in whole})
+        self._incomplete.update(window.number for window in whole if not window.complete)
         sender, was_ended = message.sender, all(self._ended)
         self._marks[sender], self._ended[sender] = message.mark, message.ended
         self._filters[sender] = message.status
@@ -138,20 +162,44 @@ class CountStage:
         self._journal.commit(self._head())
 
     def _head(self) -> CountHead:
-        return CountHead(self._marks, list(self._records.items()), [*self._incomplete])
+        return CountHead(
+            self._marks, list(self._records.items()), [*self._incomplete], steps=self._steps.stored
+        )
 
     def _advance(self) -> Iterator[Closed]:
-        """Counts up to the slowest mark, and gives the windows that close, one list a message."""
-        mark, closed = min(self._marks), Closed()
-        last = self._windows.number(mark)
-        for window in sorted(number for number in self._open if number <= last):
-            self._open[window].count(mark)
-            if window == last:
+        """Counts up to the slowest mark, and gives the windows and steps that end, by message."""
+        mark, closed, nodes = min(self._marks), Closed(), 0
+        first_open = self._windows.first_open(mark)
+        ending = [self._close(number) for number in [*self._records] if number < first_open]
+        for window in sorted(ending + self._steps.passed(mark), key=self._place):
+            partials = self._counters(window, mark)
+            closed.append((replace(window, filtered=None), partials))
+            if (nodes := nodes + sum(len(part.keys) for part in partials)) >= _NODES_PER_MESSAGE:
+                yield closed
+                closed, nodes = [], 0
+        self._count_open(mark)
+        if closed:
+            yield closed
+
+    def _place(self, window: ClosedWindow) -> tuple[int, int]:
+        """Records leave by the time up to which they count, and then by window."""
+        end = self._windows.end(window.number) if window.until is None else window.until
+        return end, window.number
+
+    def _counters(self, window: ClosedWindow, mark: int) -> list[Partial]:
+        """Counts a window up to its end, and frees it; or up to the end of a step."""
+        held = self._open[window.number]
+        held.count(mark, window.until)
+        if window.until is None:
+            del self._open[window.number]
+            self._journal.drop(window.number)
+        return held.shard.partials()
+
+    def _count_open(self, mark: int) -> None:
+        for window in self._windows.holding(self._windows.number(mark)):
+            if window in self._open:
+                self._open[window].count(mark)
                 self._compact(window)
-            else:
-                closed.append((self._close(window), self._open.pop(window).shard.partials()))
-                self._journal.drop(window)
-        yield closed
 
     def _close(self, window: int) -> ClosedWindow:
         complete = window not in self._incomplete

@@ -9,8 +9,8 @@ from rept.operators.topic_view import Entry, TopicView
 MAX_PARALLELISM = 720
 """Flink's number of key groups. Stored state depends on it."""
 
-_BEFORE_THE_OPTION = {"--memory": "unset"}
-"""What state was made with, if the release that stored it did not have the option yet."""
+_BEFORE_THE_OPTION = {"--memory": "unset", "--slide": "unset", "--every": "unset"}
+"""What a shape means by leaving an option out, as those of earlier releases do."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -44,10 +44,11 @@ class Layout:
 
 def check_shape(stored: dict[str, str], given: dict[str, str], place: str) -> None:
     """Raise if the stored state was made with other options than this run's."""
+    given = _BEFORE_THE_OPTION | given
     changes = [
         f"{option} {value}, but this run has {option} {given.get(option)}"
         for option, value in (_BEFORE_THE_OPTION | stored).items()
-        if (_BEFORE_THE_OPTION | given).get(option) != value
+        if given.get(option) != value
     ]
     if changes:
         raise ReptError(

@@ -62,13 +62,20 @@ class Filtered:
 
 @dataclass
 class ClosedWindow:
-    """A window that takes no more records."""
+    """A window that takes no more records; with `until`, the part of one before that time."""
 
     number: int
     records: int
     complete: bool
     filtered: Filtered | None = None
     """Under --memory, from distinct to count."""
+    until: int | None = None
+    """The end of a step of --every. From distinct, `records` are then those of the step alone."""
+
+    @property
+    def key(self) -> int:
+        """A number that no other window or step has. At most 60 windows share a step."""
+        return self.number if self.until is None else (1 << 80) + 64 * self.until + self.number % 64
 
 
 @dataclass
@@ -99,6 +106,8 @@ class DistinctEdges:
     ended: bool
     """Whether the sender has reached the end that --until-end noted."""
     status: DistinctStatus
+    unstepped: list[int] = field(default_factory=list)
+    """Windows that get no running records, since --every changed while the sender held them."""
 
 
 @dataclass

@@ -26,12 +26,12 @@ class ReduceStage:
         message, settings, summaries = opened(envelope, Counters), self._layout.settings, []
         self._statuses[message.sender] = message.status
         for window, share in message.windows:
-            if (partials := self._gather.add(window.number, message.sender, share)) is None:
+            if (partials := self._gather.add(window.key, message.sender, share)) is None:
                 continue
             nodes, summary = reduce_nodes(self._plan, partials, leading_nodes(settings))
             summaries.append((window, summary))
-            if nodes and self._layout.node_records:
-                head = heading(settings.window_seconds, window.number)
+            if nodes and self._layout.node_records and window.until is None:
+                head = heading(settings.window_seconds, window.number, settings.slide_seconds)
                 yield from to_output(Output.LOCAL, node_lines(head, nodes, summary.m == 1))
         statuses = []
         if len(self._statuses) == self._layout.shards:

@@ -4,6 +4,7 @@ import json
 import time
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import groupby
 
 from rept._core.estimates import Summary, estimate_total, reduce_window
 from rept._core.plans import plan_for
@@ -45,21 +46,25 @@ class ReportStage:
         self._statuses: list[CountStatus] = []
 
     def process(self, envelope: bytes) -> Iterator[bytes]:
-        message, closed = opened(envelope, Summaries), []
+        message, records = opened(envelope, Summaries), []
         self._ended[message.sender] = message.ended
         self._statuses = message.statuses or self._statuses
         for window, share in message.windows:
-            if (summaries := self._gather.add(window.number, message.sender, share)) is not None:
+            if (summaries := self._gather.add(window.key, message.sender, share)) is not None:
                 estimate = reduce_window(self._plan, summaries, leading_nodes(self._settings))
-                closed.append(
+                records.append(
                     self._reporter.record(
-                        window.number, window.records, estimate, complete=window.complete
+                        window.number,
+                        window.records,
+                        estimate,
+                        complete=window.complete,
+                        until=window.until,
                     )
                 )
-        lines = [(record["window_start"], _fitted(record)) for record in closed]
-        yield from to_output(Output.GLOBAL, lines)
-        alerts = (line for line, record in zip(lines, closed, strict=True) if record["alert"])
-        yield from to_output(Output.ALERTS, alerts)
+        for running, run in groupby(records, lambda record: "until" in record):
+            yield from to_output(Output.RUNNING if running else Output.GLOBAL, map(_keyed, run))
+        closed = [record for record in records if "until" not in record]
+        yield from to_output(Output.ALERTS, (_keyed(each) for each in closed if each["alert"]))
         if closed:
             self._head.baseline = self._reporter.history()
             self._head.windows += len(closed)
@@ -108,6 +113,10 @@ class ReportStage:
         running = [shard for shard in running if shard.number == window]
         estimate, _ = estimate_total(self._plan, [shard.sums for shard in running])
         return max(shard.m for shard in running), round(estimate.item())
+
+
+def _keyed(record: Record) -> tuple[str | None, str]:
+    return record["window_start"], _fitted(record)
 
 
 def _fitted(record: Record) -> str:

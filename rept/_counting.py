@@ -1,13 +1,13 @@
 """Counting a stream in this process, by the same steps as the Flink job."""
 
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 from rept._core.estimates import NodeEstimates
 from rept._core.threads import ahead
 from rept._model.edges import MAX_TIME, EdgeBatch
 from rept._model.memory import ADVISE_CAP_FROM, CAP_ADVICE
-from rept._model.settings import Settings
+from rept._model.settings import NO_STEPS, Settings
 from rept._open_windows import Counted, OpenWindows, Progress, open_windows
 from rept._output.records import Record, Reporter
 
@@ -16,6 +16,10 @@ from rept._output.records import Record, Reporter
 class WindowResult:
     record: Record
     nodes: NodeEstimates
+
+    @property
+    def running(self) -> bool:
+        return "until" in self.record
 
 
 def _ignore(*_: object) -> None:
@@ -34,7 +38,9 @@ class Counting:
         """The edges may be in any order, but none may belong to a window that has closed."""
         if self._windows is None:
             if edges.time is None:
-                self._settings = replace(self._settings, window_seconds=None)
+                if self._settings.every_seconds or self._settings.slide_seconds:
+                    self._warn(NO_STEPS)
+                self._settings = self._settings.untimed()
                 self._reporter = Reporter(self._settings)
             self._windows = open_windows(self._settings, self._held, timed=edges.time is not None)
         self._windows.add(edges)
@@ -42,11 +48,13 @@ class Counting:
     def advance(
         self, mark: int = MAX_TIME, progress: Progress = _ignore, *, complete: bool = True
     ) -> Iterator[WindowResult]:
-        """Close the windows that end by `mark`, by default all, and give them in time order."""
+        """Give the windows and the steps that end by `mark`, by default all, in time order."""
 
         def result(window: Counted) -> WindowResult:
-            number, records, nodes, estimate = window
-            record = self._reporter.record(number, records, estimate, complete=complete)
+            number, records, nodes, estimate, until = window
+            record = self._reporter.record(
+                number, records, estimate, complete=complete, until=until
+            )
             return WindowResult(record, nodes)
 
         return map(result, self._windows.advance(mark, progress) if self._windows else ())

@@ -1,6 +1,5 @@
 """The windows that one process has open, in three ways: untimed, in tables, or under a cap."""
 
-from collections import defaultdict
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from typing import NamedTuple, Protocol
@@ -13,11 +12,11 @@ from rept._core.estimates import NodeEstimates, WindowEstimate, reduce_nodes, re
 from rept._core.order import Waiting, in_common_order, joined
 from rept._core.plans import Plan, plan_for
 from rept._core.repeat_filter import Distinct
-from rept._core.shard import Shard
+from rept._core.shard import Partial, Shard
 from rept._core.threads import cores
 from rept._model.edges import MAX_TIME, EdgeBatch
+from rept._model.schedule import Schedule
 from rept._model.settings import Settings
-from rept._model.windows import Windows
 from rept._output.records import leading_nodes
 
 Progress = Callable[[float, float | None], None]
@@ -34,6 +33,8 @@ class Counted(NamedTuple):
     records: int
     nodes: NodeEstimates
     estimate: WindowEstimate
+    until: int | None = None
+    """For a running record: it covers the edges before this time."""
 
 
 class OpenWindows(Protocol):
@@ -41,7 +42,7 @@ class OpenWindows(Protocol):
         """Take edges in any order, but none of a window that has closed."""
 
     def advance(self, mark: int, progress: Progress) -> Iterator[Counted]:
-        """Count and free the windows that end by `mark`, in time order. MAX_TIME ends them all."""
+        """Give the windows and steps that end by `mark`, in time order. MAX_TIME ends them all."""
 
 
 def open_windows(settings: Settings, held: Callable[[int], None], *, timed: bool) -> OpenWindows:
@@ -60,11 +61,9 @@ def _counter(settings: Settings) -> Shard | CappedWindow:
     return (Shard if settings.memory is None else CappedWindow)(settings, threads=cores())
 
 
-def _reduced(
-    counter: Shard | CappedWindow, settings: Settings
-) -> tuple[NodeEstimates, WindowEstimate]:
+def _reduced(partials: list[Partial], settings: Settings) -> tuple[NodeEstimates, WindowEstimate]:
     plan = plan_for(settings)
-    nodes, summary = reduce_nodes(plan, counter.partials(), leading_nodes(settings))
+    nodes, summary = reduce_nodes(plan, partials, leading_nodes(settings))
     return nodes, reduce_window(plan, [summary], leading_nodes(settings))
 
 
@@ -86,100 +85,163 @@ class _Untimed:
 
     def advance(self, mark: int, progress: Progress) -> Iterator[Counted]:
         if mark == MAX_TIME:
-            yield Counted(0, self._records, *_reduced(self._counter, self._settings))
+            yield Counted(0, self._records, *_reduced(self._counter.partials(), self._settings))
 
 
-class _Start:
-    """A window's first records. While they are few, it may be spared its tables."""
+class _Window:
+    """One window's counter. While the window has few edges, it may be spared its tables."""
 
-    def __init__(self) -> None:
+    def __init__(self, settings: Settings, *, filtered: bool) -> None:
+        self._settings, self._filtered = settings, filtered
+        self._first: list[EdgeBatch] = []
+        self._edges = 0
+        self._counter: Shard | CappedWindow | None = None
+        self._distinct: Distinct | None = None
         self.records = 0
-        self._batches: list[EdgeBatch] = []
+        """In the steps that have been reported."""
 
-    def add(self, edges: EdgeBatch) -> EdgeBatch | None:
-        """Once there are too many records, return those that have not been taken yet."""
-        self.records += len(edges)
-        self._batches.append(edges)
-        return self.take() if self.records > triangle_free.MOST_RECORDS else None
+    @property
+    def nbytes(self) -> int:
+        return sum(part.nbytes for part in (self._counter, self._distinct) if part is not None)
 
-    def take(self) -> EdgeBatch | None:
-        batches, self._batches = self._batches, []
-        return joined(batches) if batches else None
+    def add(self, edges: EdgeBatch) -> None:
+        self._first.append(edges)
+        self._edges += len(edges)
+        if self._edges > triangle_free.MOST_RECORDS:
+            self._count()
 
-    def shortcut(self, number: int, plan: Plan, settings: Settings) -> Counted | None:
-        """The result of a window that is tiny and has no triangle."""
-        if not self._batches:
-            return None
-        estimate = triangle_free.estimate_if_triangle_free(
-            plan, joined(self._batches), assume_distinct=settings.assume_distinct
-        )
-        return Counted(number, self.records, _NO_NODES, estimate) if estimate else None
+    def _count(self) -> Shard | CappedWindow:
+        if self._counter is None:
+            self._counter = _counter(self._settings)
+            self._distinct = Distinct(timed=False) if self._filtered else None
+        if self._first:
+            edges, self._first = joined(self._first), []
+            self._counter.add(edges if self._distinct is None else self._distinct.add(edges))
+        return self._counter
+
+    def result(self, plan: Plan, *, running: bool) -> tuple[NodeEstimates, WindowEstimate]:
+        if self._counter is None and (
+            estimate := triangle_free.estimate_if_triangle_free(
+                plan, joined(self._first), assume_distinct=self._settings.assume_distinct
+            )
+        ):
+            return _NO_NODES, estimate
+        counter = self._count()
+        if running and isinstance(counter, CappedWindow):
+            return _reduced(counter.peek(), self._settings)
+        return _reduced(counter.partials(), self._settings)
+
+
+class _Counters:
+    """Counts edges that come in the common order, in each window that holds them."""
+
+    def __init__(self, settings: Settings) -> None:
+        self.schedule = Schedule(settings)
+        self._settings, self._plan = settings, plan_for(settings)
+        self._open: dict[int, _Window] = {}
+
+    @property
+    def nbytes(self) -> int:
+        return sum(window.nbytes for window in self._open.values())
+
+    def add(self, pane: int, edges: EdgeBatch, *, repeated: bool = False) -> None:
+        """Pass `repeated` from a window's first edges on if it needs a repeat filter."""
+        for number in self.schedule.windows.holding(pane):
+            if number not in self._open:
+                self._open[number] = _Window(self._settings, filtered=repeated)
+            self._open[number].add(edges)
+
+    def reach(self, mark: int) -> Iterator[Counted]:
+        """The results that are due once all edges before `mark` have been added, and no other."""
+        for _, number, records, until in self.schedule.due(mark):
+            if until is None:
+                result = self._open.pop(number).result(self._plan, running=False)
+            else:
+                self._open[number].records = records = self._open[number].records + records
+                result = self._open[number].result(self._plan, running=True)
+            yield Counted(number, records, *result, until)
+            del result
 
 
 class _InTables:
-    """Keeps each window's distinct edges in memory, and counts them when it closes."""
+    """Keeps each pane's distinct edges in memory, and counts them once a record of it is due."""
 
     def __init__(self, settings: Settings, held: Callable[[int], None]) -> None:
         self._settings, self._held = settings, held
-        self._windows, self._plan = Windows(settings.window_seconds), plan_for(settings)
-        self._starts: defaultdict[int, _Start] = defaultdict(_Start)
-        self._filters: dict[int, Distinct | Waiting] = {}
-        self._bytes = 0
+        self._counters = _Counters(settings)
+        self._schedule, self._windows = self._counters.schedule, self._counters.schedule.windows
+        self._panes: dict[int, Distinct | Waiting] = {}
+        self._bytes, self._mark = 0, -MAX_TIME
 
     def add(self, edges: EdgeBatch) -> None:
         assert edges.time is not None
-        for number, rows in self._windows.split(edges.time):
-            self._filter(number, self._starts[number].add(edges.take(rows)))
+        for pane, rows in self._windows.split(edges.time):
+            part = edges.take(rows)
+            assert part.time is not None
+            if self._windows.start(pane) < self._mark:
+                # A delayed record of an open window takes the next place in the common order.
+                part.time = np.maximum(part.time, self._mark)
+            self._schedule.add(pane, part.time)
+            self._hold(pane, part)
         self._held(self._bytes)
 
-    def _filter(self, number: int, edges: EdgeBatch | None) -> None:
-        if edges is None:
-            return
-        if (table := self._filters.get(number)) is None:
-            table = self._filters[number] = timed_filter(self._settings)
-        else:
-            self._bytes -= table.nbytes
-        table.add(edges)
-        self._bytes += table.nbytes
+    def _hold(self, pane: int, edges: EdgeBatch) -> None:
+        """A pane gets its repeat filter only once it has more than a few records."""
+        if (held := self._panes.get(pane)) is None:
+            held = self._panes[pane] = Waiting()
+        self._bytes -= held.nbytes
+        if (
+            isinstance(held, Waiting)
+            and not self._settings.assume_distinct
+            and len(held) + len(edges) > triangle_free.MOST_RECORDS
+        ):
+            edges = joined([*held.batches, edges])
+            held = self._panes[pane] = Distinct(timed=True)
+        held.add(edges)
+        self._bytes += held.nbytes
 
     def advance(self, mark: int, progress: Progress) -> Iterator[Counted]:
-        first_open = self._windows.number(mark)
-        closing = sorted(number for number in self._starts if number < first_open)
-        done, total = 0, sum(len(self._filters.get(number, ())) for number in closing)
+        self._mark = mark = self._schedule.before(mark)
+        panes = sorted(pane for pane in self._panes if self._windows.start(pane) < mark)
+        done, total = 0, sum(len(self._panes[pane]) for pane in panes)
+        for pane in panes:
+            yield from self._counters.reach(self._windows.start(pane))
+            repeated = not self._settings.assume_distinct and (
+                self._windows.overlap > 1 or isinstance(self._panes[pane], Waiting)
+            )
+            for first, edges in self._release(pane):
+                yield from self._counters.reach(first)
+                self._counters.add(pane, edges, repeated=repeated)
+                progress(done := done + len(edges), total)
+                del edges
+        yield from self._counters.reach(mark)
 
-        def counted(edges: int) -> None:
-            nonlocal done
-            progress(done := done + edges, total)
-
-        for number in closing:
-            start = self._starts.pop(number)
-            tiny = start.shortcut(number, self._plan, self._settings)
-            yield tiny or self._count(number, start, counted)
-
-    def _count(self, number: int, start: _Start, counted: Callable[[int], None]) -> Counted:
-        self._filter(number, start.take())
-        self._bytes -= self._filters[number].nbytes
-        edges = self._filters.pop(number).release(MAX_TIME)
-        edges, counter = in_common_order(edges), _counter(self._settings)
+    def _release(self, pane: int) -> Iterator[tuple[int, EdgeBatch]]:
+        """The pane's edges before the mark, in the common order, as `Schedule.cut` gives them."""
+        self._bytes -= self._panes[pane].nbytes
+        edges = self._panes[pane].release(self._mark)
+        if pane < self._windows.number(self._mark):
+            del self._panes[pane]
+        else:
+            self._bytes += self._panes[pane].nbytes
+        edges = in_common_order(edges)
+        if len(edges) <= triangle_free.MOST_RECORDS:
+            yield from self._schedule.cut(edges)
+            return
         for row in range(0, len(edges), _STEP):
-            counter.add(part := edges.take(slice(row, row + _STEP)))
-            self._held(self._bytes + 24 * len(edges) + counter.nbytes)
-            counted(len(part))
-        return Counted(number, start.records, *_reduced(counter, self._settings))
+            yield from self._schedule.cut(edges.take(slice(row, row + _STEP)))
+            self._held(self._bytes + 24 * len(edges) + self._counters.nbytes)
 
 
 class _Capped:
-    """Sorts the records of all windows together, and counts one window at a time."""
+    """Sorts the records of all windows together, and counts only the windows of one moment."""
 
     def __init__(self, settings: Settings) -> None:
         from rept._core.sorter import EdgeSorter
 
-        self._settings, self._windows = settings, Windows(settings.window_seconds)
-        self._plan = plan_for(settings)
+        self._counters = _Counters(settings)
         self._sorter = EdgeSorter(settings.shares.waiting)
         self._mark = -MAX_TIME
-        self._number, self._start = 0, _Start()
-        self._counter: Shard | CappedWindow | None = None
 
     def add(self, edges: EdgeBatch) -> None:
         assert edges.time is not None
@@ -187,29 +249,12 @@ class _Capped:
         self._sorter.add(replace(edges, time=np.maximum(edges.time, self._mark)))
 
     def advance(self, mark: int, progress: Progress) -> Iterator[Counted]:
-        self._mark, total = mark, len(self._sorter)
+        self._mark, total, schedule = mark, len(self._sorter), self._counters.schedule
         for edges in self._sorter.release(mark):
-            assert edges.time is not None
-            for number, rows in self._windows.split(edges.time):
-                if number != self._number and self._start.records:
-                    yield self._close()
-                self._number = number
-                self._count(self._start.add(edges.take(rows)))
+            for first, part in schedule.cut(edges):
+                assert part.time is not None
+                yield from self._counters.reach(first)
+                schedule.add(pane := schedule.windows.number(first), part.time)
+                self._counters.add(pane, part)
             progress(total - len(self._sorter), total)
-        if self._start.records and self._number < self._windows.number(mark):
-            yield self._close()
-
-    def _count(self, edges: EdgeBatch | None) -> None:
-        if edges is not None:
-            if self._counter is None:
-                self._counter = _counter(self._settings)
-            self._counter.add(edges)
-
-    def _close(self) -> Counted:
-        start, self._start = self._start, _Start()
-        if counted := start.shortcut(self._number, self._plan, self._settings):
-            return counted
-        self._count(start.take())
-        counter, self._counter = self._counter, None
-        assert counter is not None
-        return Counted(self._number, start.records, *_reduced(counter, self._settings))
+        yield from self._counters.reach(mark)

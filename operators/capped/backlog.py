@@ -15,8 +15,6 @@ from rept._model.edges import MAX_TIME, EdgeBatch
 from rept.operators.layout import Layout
 from rept.operators.state.journal import Journal
 
-_SNAPSHOT = 0
-"""The number of its log. The logs of edges have the later ones."""
 _LOG_BYTES = 1 << 23
 _SMALL_BYTES = 1 << 22
 # Flink's worker holds a few values of state in a cache, so none is large.
@@ -45,19 +43,26 @@ class Logs:
 
 
 class Backlog:
-    """Holds edges until their turn in the common order, on disk beyond this shard's share."""
+    """Holds edges until their turn in the common order, on disk beyond this shard's share.
 
-    def __init__(self, layout: Layout, journal: Journal, stored: Logs | None) -> None:
-        self._journal, self.stored = journal, stored or Logs()
-        # Every shard of two stages has one.
-        self.sorter = EdgeSorter(layout.settings.shares.waiting // (2 * layout.shards))
+    Several `lanes` can divide one share and one journal; this is the one numbered `lane`.
+    """
+
+    def __init__(
+        self, layout: Layout, journal: Journal, stored: Logs | None, lane: int = 0, lanes: int = 1
+    ) -> None:
+        self._journal, self.stored = journal, stored or Logs(written=lane)
+        self._snapshot, self._lanes = lane, lanes
+        """The number of the snapshot's log. The logs of edges follow, `lanes` apart."""
+        # Every shard of two stages has a share.
+        self.sorter = EdgeSorter(layout.settings.shares.waiting // (2 * layout.shards * lanes))
         for log in self.stored.logs:
             for edges in self._needed(log):
                 self.sorter.add(edges)
 
     def snapshot(self) -> Any:
         """What was stored by `compact`, or None. After a restart, `sorter` has all later edges."""
-        entries = self._journal.entries(_SNAPSHOT)
+        entries = self._journal.entries(self._snapshot)
         return _assembled(next(entries, None), entries)
 
     def add(self, edges: EdgeBatch) -> None:
@@ -68,7 +73,7 @@ class Backlog:
         """For when the windows before `time` have closed."""
         if time > self.stored.since:
             self.stored.since = time
-            self._journal.drop(_SNAPSHOT)
+            self._journal.drop(self._snapshot)
             self._drop([log for log in self.stored.logs if log.latest < time])
 
     def compact(
@@ -87,12 +92,12 @@ class Backlog:
         if not logs or size - waiting <= max(waiting, nbytes) + _SMALL_BYTES:
             return
         self.stored.since = mark
-        self._journal.drop(_SNAPSHOT)
+        self._journal.drop(self._snapshot)
         arrays: list[np.ndarray] = []
-        self._journal.append(_SNAPSHOT, _outline(snapshot(), arrays))
+        self._journal.append(self._snapshot, _outline(snapshot(), arrays))
         for array in arrays:
             for start in range(0, len(array), step := _PIECE_BYTES // array.itemsize):
-                self._journal.append(_SNAPSHOT, array[start : start + step])
+                self._journal.append(self._snapshot, array[start : start + step])
         commit()  # a log must not be written to while it is read
         self._start_log()
         for log in logs:
@@ -124,7 +129,7 @@ class Backlog:
         self._journal.append(log.number, edges)
 
     def _start_log(self) -> None:
-        self.stored.written += 1
+        self.stored.written += self._lanes
         self.stored.logs.append(Log(self.stored.written))
 
     def _drop(self, logs: list[Log]) -> None:

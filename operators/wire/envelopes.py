@@ -28,6 +28,7 @@ class Output(IntEnum):
     LOCAL = 1
     ALERTS = 2
     REJECTED = 3
+    RUNNING = 4
 
 
 def to_shard(shard: int, message: object) -> bytes:

@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from rept._alerts.node_shares import CANDIDATES, RISEN_SCORE, NodeHistory, Rise, rises
-from rept._alerts.series import Series
+from rept._alerts.node_shares import CANDIDATES, RISEN_SCORE, NodeHistory, Rise, least_risen, rises
+from rept._alerts.series import Series, Verdict
 from rept._model.errors import ReptError
 
 __all__ = ["CANDIDATES", "MOST_NAMED", "WARM_UP", "Baseline"]
@@ -63,9 +63,7 @@ class Baseline:
         start, triangles = int(start), max(float(triangles), 0.0)
         node_counts: list[float] = counts.tolist()
         warm = self._windows >= WARM_UP
-        # Even an exact count varies by chance, at least as a Poisson count does.
-        node_noise = 1.0 + float(unit)
-        noise = max(node_noise, 1.0 + float(variance) / triangles) if triangles else node_noise
+        noise, node_noise = _noises(triangles, variance, unit)
 
         total = self._total.observe(start, triangles, noise)
         level = total.clipped + 1
@@ -77,27 +75,52 @@ class Baseline:
         gained = min(excess / 3, triangles)
         group = self._group.observe(start, gained, _GROUP_STEP + float(unit))
 
-        if not warm:
+        if not warm or (unusual := self._unusual(triangles, total, gained, group)) is None:
             return None
+        return _alert(*unusual, rises(nodes, node_counts, usual, unusual[0] + 1, node_noise))
+
+    def foresee(
+        self,
+        start: int,
+        triangles: float,
+        variance: float,
+        unit: float,
+        nodes: Sequence[str],
+        counts: NDArray[np.float64],
+    ) -> dict[str, Any] | None:
+        """The early alert of the next window, from its counts so far. Nothing is learned.
+
+        Triangles do not come at an even pace: hosts that talk all the time have all theirs in the
+        first minute. So a count is unusual only once it is high for a whole window.
+        """
+        if self._windows < WARM_UP:
+            return None
+        start, triangles = int(start), max(float(triangles), 0.0)
+        node_counts: list[float] = counts.tolist()
+        noise, node_noise = _noises(triangles, variance, unit)
+        total = self._total.judge(start, triangles, noise)
+        level = max(total.clipped, total.expected) + 1
+        high = int(np.count_nonzero(counts > least_risen(node_noise)))
+        _, excess = self._nodes.observe(
+            nodes[:high], node_counts[:high], level, node_noise, learn=False
+        )
+        gained = min(excess / 3, triangles)
+        group = self._group.judge(start, gained, _GROUP_STEP + float(unit))
+        if (unusual := self._unusual(triangles, total, gained, group)) is None:
+            return None
+        usual, _ = self._nodes.observe(nodes, node_counts, level, node_noise, learn=False)
+        whole = max(unusual[0], total.expected) + 1
+        return _alert(*unusual, rises(nodes, node_counts, usual, whole, node_noise))
+
+    def _unusual(
+        self, triangles: float, total: Verdict, gained: float, group: Verdict
+    ) -> tuple[float, float] | None:
+        """If either count calls for an alert: the expected triangles, and the score."""
         if total.score >= self._threshold and triangles - total.expected >= _LEAST_RISE:
-            expected, score = total.expected, max(total.score, group.score)
-        elif group.score >= self._threshold and gained - group.expected >= _LEAST_RISE:
-            expected, score = triangles - (gained - group.expected), group.score
-        else:
-            return None
-        named = _standing_out(rises(nodes, node_counts, usual, expected + 1, node_noise))
-        return {
-            "expected": round(expected, 1),
-            "score": round(score, 1),
-            "nodes": [
-                {
-                    "node": rise.node,
-                    "triangles": round(float(rise.triangles), 1),
-                    "expected": round(rise.expected, 1),
-                }
-                for rise in named
-            ],
-        }
+            return total.expected, max(total.score, group.score)
+        if group.score >= self._threshold and gained - group.expected >= _LEAST_RISE:
+            return triangles - (gained - group.expected), group.score
+        return None
 
     def dump(self) -> bytes:
         state = {
@@ -138,6 +161,29 @@ class Baseline:
         self._total = Series(self._window_seconds, rhythmic=True, state=state["total"])
         self._group = Series(self._window_seconds, rhythmic=False, state=state["group"])
         self._nodes = NodeHistory(self._window_seconds, state["nodes"])
+
+
+def _noises(triangles: float, variance: float, unit: float) -> tuple[float, float]:
+    """The least variance that one triangle adds to the total, and to a node's count."""
+    # Even an exact count varies by chance, at least as a Poisson count does.
+    node_noise = 1.0 + float(unit)
+    noise = max(node_noise, 1.0 + float(variance) / triangles) if triangles else node_noise
+    return noise, node_noise
+
+
+def _alert(expected: float, score: float, ranked: list[Rise]) -> dict[str, Any]:
+    return {
+        "expected": round(expected, 1),
+        "score": round(score, 1),
+        "nodes": [
+            {
+                "node": rise.node,
+                "triangles": round(float(rise.triangles), 1),
+                "expected": round(rise.expected, 1),
+            }
+            for rise in _standing_out(ranked)
+        ],
+    }
 
 
 def _standing_out(ranked: list[Rise]) -> list[Rise]:

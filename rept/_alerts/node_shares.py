@@ -53,10 +53,17 @@ class NodeHistory:
         }
 
     def observe(
-        self, nodes: Sequence[str], counts: list[float], level: float, noise: float, *, clip: bool
+        self,
+        nodes: Sequence[str],
+        counts: list[float],
+        level: float,
+        noise: float,
+        *,
+        clip: bool = False,
+        learn: bool = True,
     ) -> tuple[list[tuple[float, float]], float]:
-        """Learn a window. Return each node's usual (share, variance of the share) before it, and
-        the sum by which the nodes that are far above their usual count exceed it."""
+        """Return each node's usual (share, variance of the share) before this window, and the sum
+        by which the nodes that are far above their usual count exceed it. Then learn the window."""
         history, fade, now = self._nodes, self._fade, self._windows
         levels = self._levels or 1.0
         # A node that missed a full list of candidates may have been just below its last count.
@@ -82,7 +89,11 @@ class NodeHistory:
                     excess += count - expected
                     if clip:
                         count = limit
-            history[key] = (total * fade + count, squares * fade + count * count / level, now + 1)
+            if learn:
+                squares = squares * fade + count * count / level
+                history[key] = (total * fade + count, squares, now + 1)
+        if not learn:
+            return usual, excess
 
         self._windows += 1
         self._levels = self._levels * fade + level
@@ -115,6 +126,11 @@ def rises(
             score = (sqrt(count + 1) - sqrt(expected + 1)) / spread
             found.append(Rise(score, node, count, expected))
     return sorted(found, key=lambda rise: (-rise.score, rise.node))
+
+
+def least_risen(noise: float) -> float:
+    """No node with a count up to this has risen, whatever its history."""
+    return (1 + RISEN_SCORE * _spread(0, 0, noise)) ** 2 - 1
 
 
 def _spread(expected: float, variance: float, noise: float) -> float:

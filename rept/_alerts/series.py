@@ -88,24 +88,31 @@ class Series:
             "basis": self._basis,
         }
 
-    def observe(self, start: int, value: float, noise: float) -> Verdict:
-        """Judge `value`, then learn it. `noise` is the least variance that one unit of it has."""
+    def judge(self, start: int, value: float, noise: float) -> Verdict:
+        """What `observe` would say of `value`, which is not learned."""
+        return self._verdict(value, noise, *self._forecast(start, value))[0]
+
+    def _forecast(self, start: int, value: float) -> tuple[int, float, _Ranked]:
+        """The forecast's basis, the usual value by it, and the recent values' ratios to theirs."""
         slot = start // self._slot_seconds
         if slot != self._cached_slot:
             self._cached_slot, self._cached = slot, self._seasonal(slot)
-            self._forget_before(slot - _WEEKS_KEPT * WEEK // self._slot_seconds - 1)
         basis, usual = self._cached
         if basis == _RECENT:
             usual = self._values.quantile(0.5, value)
-        if basis != self._basis:
-            # Recompute the recent ratios against the new basis. Otherwise a lasting rise would
-            # alert again whenever a week from before it joins the forecast.
-            latest = list(self._values.values)[-self._ratios_kept :]
-            self._ratios = _Ranked(self._ratios_kept, [_ratio(each, usual) for each in latest])
-            self._basis = basis
+        if basis == self._basis:
+            return basis, usual, self._ratios
+        # Recompute the recent ratios against the new basis. Otherwise a lasting rise would
+        # alert again whenever a week from before it joins the forecast.
+        latest = list(self._values.values)[-self._ratios_kept :]
+        return basis, usual, _Ranked(self._ratios_kept, [_ratio(each, usual) for each in latest])
 
+    def _verdict(
+        self, value: float, noise: float, basis: int, usual: float, ratios: _Ranked
+    ) -> tuple[Verdict, float]:
+        """Also the forecast's miss, in multiples of what chance alone would give."""
         # A lull never lowers the forecast, so that the return from an outage does not alert.
-        lift = max(1.0, self._ratios.quantile(0.5, 1.0))
+        lift = max(1.0, ratios.quantile(0.5, 1.0))
         expected = (usual + _RATIO_PADDING) * lift - _RATIO_PADDING
         root = sqrt(expected + 1)
         step = sqrt(noise + _STEADY_NOISE**2 * expected) / 2
@@ -115,13 +122,20 @@ class Series:
         )
         miss = sqrt(value + 1) - root
         clipped = min(value, (root + _CLIP_SCORE * spread) ** 2 - 1)
+        return Verdict(expected, miss / spread, clipped), miss / step
 
+    def observe(self, start: int, value: float, noise: float) -> Verdict:
+        """Judge `value`, then learn it. `noise` is the least variance that one unit of it has."""
+        self._basis, usual, self._ratios = self._forecast(start, value)
+        verdict, miss = self._verdict(value, noise, self._basis, usual, self._ratios)
+        slot = start // self._slot_seconds
+        self._forget_before(slot - _WEEKS_KEPT * WEEK // self._slot_seconds - 1)
         self._values.add(value)
-        self._misses.add(miss / step)
+        self._misses.add(miss)
         self._ratios.add(_ratio(value, usual))
         windows, total, clipped_total = self._slots.get(slot, (0, 0.0, 0.0))
-        self._slots[slot] = (windows + 1, total + value, clipped_total + clipped)
-        return Verdict(expected, miss / spread, clipped)
+        self._slots[slot] = (windows + 1, total + value, clipped_total + verdict.clipped)
+        return verdict
 
     def _seasonal(self, slot: int) -> tuple[int, float]:
         """The longest history that exists for this time of day, and the usual value in it."""

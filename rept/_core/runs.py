@@ -113,7 +113,7 @@ class Run:
     def spill(self) -> None:
         """Move to a temporary file, for good."""
         with _disk_errors():
-            self._file = tempfile.TemporaryFile(buffering=0, prefix="rept-", dir=_folder())  # noqa: SIM115
+            self._file = temporary_file()
         while self._blocks:
             self._write(self._blocks.popleft())
         self.nbytes = 0
@@ -148,6 +148,11 @@ def _unpacked(block: bytes) -> Sorted:
     rows = np.frombuffer(block, np.int64, width * count, _HEADER.size).reshape(count, width)
     start = _HEADER.size + rows.nbytes
     return Sorted(rows, marshal.loads(block[start : start + text]))
+
+
+def temporary_file() -> FileIO:
+    """An unbuffered file without a name, in TMPDIR."""
+    return tempfile.TemporaryFile(buffering=0, prefix="rept-", dir=_folder())
 
 
 def _folder() -> str:

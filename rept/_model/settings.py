@@ -2,13 +2,15 @@
 
 import operator
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from rept._model.errors import UsageError
 from rept._model.memory import MOST_MEMORY, Shares, format_size, least_memory
 
 DEFAULT_BUDGET = 4_000_000
 METHODS = ("rept", "exact")
+MOST_OVERLAP = 60
+NO_STEPS = "the input has no times, so --every and --slide do nothing: it is one window"
 _UNITS = {"w": 604_800, "d": 86_400, "h": 3_600, "m": 60, "s": 1, "ms": 0.001}
 _LONGEST_SECONDS = 100 * 365 * 86_400
 
@@ -31,6 +33,14 @@ def parse_window(text: str) -> int | None:
     seconds = parse_duration(text)
     if seconds < 1 or seconds % 1:
         raise UsageError(f"a window is a whole number of seconds, or all; {text!r} is neither")
+    return int(seconds)
+
+
+def parse_step(text: str) -> int:
+    """The seconds of --every or --slide."""
+    seconds = parse_duration(text)
+    if seconds < 1 or seconds % 1:
+        raise UsageError(f"{text!r} is not a whole number of seconds, from 1s up")
     return int(seconds)
 
 
@@ -57,6 +67,9 @@ class Settings:
     seed: int = 0
     assume_distinct: bool = False
     window_seconds: int | None = 3_600
+    slide_seconds: int | None = None
+    """After construction, None unless windows overlap."""
+    every_seconds: int | None = None
     top: int = 10
     sensitivity: float = 1.0
 
@@ -68,6 +81,7 @@ class Settings:
         self._check_whole("top", "--top", 0, 1_000)
         if not 0 <= self.sensitivity <= 10:
             raise UsageError(f"--sensitivity must be from 0 to 10, not {self.sensitivity}")
+        self._check_steps()
         if self.method not in METHODS:
             raise UsageError(f"--method must be rept or exact, not {self.method!r}")
         if self.m is not None and self.budget is not None:
@@ -89,6 +103,38 @@ class Settings:
                 )
             object.__setattr__(self, "budget", self.budget or DEFAULT_BUDGET)
 
+    def _check_steps(self) -> None:
+        window, slide, every = self.window_seconds, self.slide_seconds, self.every_seconds
+        length = "all" if window is None else format_duration(window)
+        if every and window and every >= window:
+            raise UsageError(
+                f"--every {format_duration(every)} must be shorter than --window {length}: "
+                "running records come within a window"
+            )
+        if not slide:
+            return
+        if window is None or window % slide:
+            raise UsageError(f"--slide {format_duration(slide)} must divide --window {length}")
+        if (overlap := window // slide) > MOST_OVERLAP:
+            fewer = max(n for n in range(1, MOST_OVERLAP + 1) if window % n == 0)
+            raise UsageError(
+                f"--slide {format_duration(slide)} would keep {overlap:,} windows of {length} open "
+                f"at once, and store and count each edge {overlap:,} times; the most is "
+                f"{MOST_OVERLAP}. Type --slide {format_duration(window // fewer)}, and use --every "
+                "to hear sooner"
+            )
+        if slide == window:
+            object.__setattr__(self, "slide_seconds", None)
+
+    @property
+    def overlap(self) -> int:
+        """How many windows are counted at once."""
+        return (self.window_seconds or 0) // self.slide_seconds if self.slide_seconds else 1
+
+    def untimed(self) -> "Settings":
+        """The same for input without times, which is one window and has no steps."""
+        return replace(self, window_seconds=None, slide_seconds=None, every_seconds=None)
+
     def _check_memory(self, memory: int) -> None:
         others = {"-m": self.m, "--budget": self.budget, "--method exact": self.method == "exact"}
         for option, given in others.items():
@@ -102,18 +148,20 @@ class Settings:
                 f"--memory must be a size such as 512MB, or a whole number of bytes, up to "
                 f"{format_size(MOST_MEMORY)}; not {memory!r}"
             )
-        memory, least = operator.index(memory), least_memory(self.c)
+        memory, least = operator.index(memory), least_memory(self.c) * self.overlap
         if memory < least:
-            fewer = f" with -c {self.c}" if least > least_memory(1) else ""
+            fewer = f" with -c {self.c}" if least_memory(self.c) > least_memory(1) else ""
+            fewer += f" for the {self.overlap} open windows of --slide" * (self.overlap > 1)
             typed = format_size(memory) if memory else "0"
             raise UsageError(f"--memory must be at least {format_size(least)}{fewer}, not {typed}")
         object.__setattr__(self, "memory", memory)
 
     @property
     def shares(self) -> Shares:
-        """How the cap is divided. Only for settings that have one."""
+        """How the cap is divided, if there is one. All but `waiting` are for one open window."""
         assert self.memory is not None
-        return Shares.of(self.memory, self.c, assume_distinct=self.assume_distinct)
+        one = Shares.of(self.memory // self.overlap, self.c, assume_distinct=self.assume_distinct)
+        return replace(one, waiting=one.waiting * self.overlap)
 
     def _check_whole(self, name: str, option: str, least: int, most: int) -> None:
         value = getattr(self, name)
@@ -128,6 +176,11 @@ class Settings:
     def shaping(self) -> dict[str, str]:
         """The options that stored state depends on, spelled as the user types them."""
         window = "all" if self.window_seconds is None else format_duration(self.window_seconds)
+        steps = {
+            "--slide": self.slide_seconds,
+            # Another --every starts with the next window, and here there is none.
+            "--every": self.every_seconds if self.window_seconds is None else None,
+        }
         return {
             "--method": self.method,
             "-m": str(self.m or "unset"),
@@ -137,4 +190,5 @@ class Settings:
             "--seed": str(self.seed),
             "--window": window,
             "--assume-distinct": "on" if self.assume_distinct else "off",
+            **{option: format_duration(seconds) for option, seconds in steps.items() if seconds},
         }

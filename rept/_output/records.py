@@ -2,6 +2,7 @@
 
 import copy
 import json
+import struct
 from collections.abc import Iterator
 from datetime import datetime, timedelta
 from typing import Any
@@ -10,11 +11,13 @@ import numpy as np
 
 from rept._alerts.baseline import CANDIDATES, Baseline
 from rept._core.estimates import NodeEstimates, WindowEstimate
+from rept._model.edges import SECOND
 from rept._model.schema import SCHEMA
 from rept._model.settings import Settings
 
 Record = dict[str, Any]
 
+_LENGTH = struct.Struct("<q")
 _EPOCH = datetime(1970, 1, 1)
 _FIRST_SECOND, _LAST_SECOND = -62_135_596_800, 253_402_300_799
 
@@ -24,11 +27,11 @@ def iso_time(seconds: int) -> str:
     return (_EPOCH + timedelta(seconds=seconds)).isoformat() + "Z"
 
 
-def heading(window_seconds: int | None, number: int) -> Record:
+def heading(window_seconds: int | None, number: int, slide_seconds: int | None = None) -> Record:
     """The fields that every record of a window starts with."""
     if window_seconds is None:
         return {"schema": SCHEMA, "window_start": None, "window_end": None}
-    start = number * window_seconds
+    start = number * (slide_seconds or window_seconds)
     return {
         "schema": SCHEMA,
         "window_start": iso_time(start),
@@ -56,38 +59,72 @@ def leading_nodes(settings: Settings) -> int:
 
 
 class Reporter:
-    """Writes each window's record, in time order, and keeps the baseline for alerts."""
+    """Writes each window's record, in time order, and keeps the baselines for alerts.
+
+    Overlapping windows would teach one baseline the same traffic several times. So windows take
+    turns among as many baselines as overlap, and each sees windows that follow end to end.
+    """
 
     def __init__(self, settings: Settings, history: bytes | None = None) -> None:
         self._settings = settings
-        self._baseline = None
-        if (seconds := settings.window_seconds) is not None:
-            self._baseline = (
-                Baseline.load(history, seconds, settings.sensitivity)
-                if history
-                else Baseline(seconds, settings.sensitivity)
-            )
+        self._baselines: list[Baseline] = []
+        self._dumps: dict[int, bytes] = {}
+        if (seconds := settings.window_seconds) is None:
+            return
+        if history:
+            self._dumps = dict(enumerate(_parted(history, settings.overlap)))
+        self._baselines = [
+            Baseline.load(self._dumps[turn], seconds, settings.sensitivity)
+            if history
+            else Baseline(seconds, settings.sensitivity)
+            for turn in range(settings.overlap)
+        ]
 
     def history(self) -> bytes:
-        return self._baseline.dump() if self._baseline else b""
+        """The baselines: each but the last comes after its length."""
+        for turn, baseline in enumerate(self._baselines):
+            if turn not in self._dumps:
+                self._dumps[turn] = baseline.dump()
+        *others, last = [dump for _, dump in sorted(self._dumps.items())] or [b""]
+        return b"".join(_LENGTH.pack(len(dump)) + dump for dump in others) + last
+
+    def _alert(
+        self, number: int, estimate: WindowEstimate, *, complete: bool, running: bool
+    ) -> Record | None:
+        if (seconds := self._settings.slide_seconds or self._settings.window_seconds) is None:
+            return None
+        baseline = self._baselines[turn := number % len(self._baselines)]
+        if running:
+            judge = baseline.foresee
+        elif complete:
+            judge = baseline.observe
+            self._dumps.pop(turn, None)
+        else:
+            judge = copy.deepcopy(baseline).observe
+        return judge(
+            number * seconds,
+            estimate.triangles,
+            estimate.variance,
+            estimate.unit,
+            [name for name, _ in estimate.leading],
+            np.array([triangles for _, triangles in estimate.leading]),
+        )
 
     def record(
-        self, number: int, records: int, estimate: WindowEstimate, *, complete: bool = True
+        self,
+        number: int,
+        records: int,
+        estimate: WindowEstimate,
+        *,
+        complete: bool = True,
+        until: int | None = None,
     ) -> Record:
-        """The next window's record. One that may lack records is judged, but not learned from."""
-        settings, alert = self._settings, None
-        if self._baseline and settings.window_seconds:
-            baseline = self._baseline if complete else copy.deepcopy(self._baseline)
-            alert = baseline.observe(
-                number * settings.window_seconds,
-                estimate.triangles,
-                estimate.variance,
-                estimate.unit,
-                [name for name, _ in estimate.leading],
-                np.array([triangles for _, triangles in estimate.leading]),
-            )
+        """The next record; with `until`, a running one. Only a whole window is learned from."""
+        settings = self._settings
+        alert = self._alert(number, estimate, complete=complete, running=until is not None)
         return {
-            **heading(settings.window_seconds, number),
+            **heading(settings.window_seconds, number, settings.slide_seconds),
+            **({} if until is None else {"until": iso_time(until // SECOND)}),
             "triangles": estimate.triangles,
             "low": estimate.low,
             "high": estimate.high,
@@ -107,3 +144,13 @@ class Reporter:
             ],
             "alert": alert,
         }
+
+
+def _parted(history: bytes, count: int) -> Iterator[bytes]:
+    """The `count` baselines that `Reporter.history` joined."""
+    place = 0
+    for _ in range(count - 1):
+        (size,) = _LENGTH.unpack_from(history, place)
+        place += _LENGTH.size + size
+        yield history[place - size : place]
+    yield history[place:]

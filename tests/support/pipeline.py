@@ -82,5 +82,9 @@ class Pipeline:
         return self.output[Output.GLOBAL]
 
     @property
+    def running(self):
+        return self.output[Output.RUNNING]
+
+    @property
     def nodes(self):
         return self.output[Output.LOCAL]

@@ -1,5 +1,6 @@
 """Some of the c capped processors, working on one window."""
 
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -7,8 +8,9 @@ import numpy as np
 from rept._core.capped.batches import Batch, Batcher
 from rept._core.capped.chances import CERTAIN, ONE, PRINTS
 from rept._core.capped.processor import Processor
-from rept._core.capped.tables import HALF_EDGE_BYTES, NODE_BYTES
+from rept._core.capped.tables import HALF_EDGE_BYTES, NODE_BYTES, Tables
 from rept._core.capped.totals import Totals, thinned_m
+from rept._core.capped.trial import set_aside
 from rept._core.hashing import node_parts
 from rept._core.plans import Sums
 from rept._core.shard import Partial
@@ -31,7 +33,8 @@ class CappedShard:
     ) -> None:
         shares, c = settings.shares, settings.c
         hosted = range(number * c // shards, (number + 1) * c // shards)
-        self.processors = [Processor(each, c, settings.seed, shares.processor) for each in hosted]
+        self._recipes = [(each, c, settings.seed, shares.processor) for each in hosted]
+        self.processors = [Processor(*recipe) for recipe in self._recipes]
         self._c, self._shards = c, shards
         self._threads = min(threads, len(hosted), _MOST_THREADS)
         self._batcher = Batcher(shares.batch)
@@ -142,6 +145,23 @@ class CappedShard:
             inside = np.flatnonzero(parts == part)
             named = keys[inside][(keys[inside] < 0) & (tau[inside] > 0)].tolist()
             partials.append(partial(inside, {key: names[key] for key in named}))
+        return partials
+
+    def peek(self, *, filter_exact: bool, sketched_nodes: int) -> list[Partial]:
+        """What `partials` gives, but later counters are as if nobody had looked.
+
+        Unless `flush` takes the queued edges, they are counted on trial, and then queued again.
+        """
+        self.flush()
+        if self._batcher.queued is None:
+            return self.partials(filter_exact=filter_exact, sketched_nodes=sketched_nodes)
+        before = {"passed": self._passed, "edges": self._edges, "queue": self._batcher.snapshot()}
+        progress = [dict(vars(processor.progress)) for processor in self.processors]
+        with set_aside([array for each in self.processors for array in each.tables]) as arrays:
+            partials = self.partials(filter_exact=filter_exact, sketched_nodes=sketched_nodes)
+            self.processors = [Processor(*recipe) for recipe in self._recipes]
+            stored = [[each, *islice(arrays, len(Tables._fields))] for each in progress]
+        self.restore({**before, "processors": stored})
         return partials
 
     def snapshot(self) -> dict[str, Any]:

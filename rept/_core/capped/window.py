@@ -30,3 +30,8 @@ class CappedWindow:
         """The counters so far. More edges can be added afterwards."""
         nodes = self.filter.nodes.estimate()
         return self.shard.partials(filter_exact=self.filter.exact, sketched_nodes=nodes)
+
+    def peek(self) -> list[Partial]:
+        """The counters so far. Unlike `partials`, it changes no digit of a later answer."""
+        nodes = self.filter.nodes.estimate()
+        return self.shard.peek(filter_exact=self.filter.exact, sketched_nodes=nodes)

@@ -1,0 +1,77 @@
+"""The steps of --every in the `count` box, where the accounts of all senders meet."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field, replace
+
+from rept._core.capped.node_sketch import NodeSketch
+from rept._model.edges import MAX_TIME
+from rept._model.settings import Settings
+from rept._model.windows import Windows
+from rept.operators.messages import ClosedWindow, DistinctEdges, Filtered
+
+
+@dataclass
+class StoredSteps:
+    """The stored fields of a Steps."""
+
+    every_seconds: int | None = None
+    waiting: list[ClosedWindow] = field(default_factory=list)
+    """Each sender's steps that some other sender's mark has yet to pass."""
+    reported: list[ClosedWindow] = field(default_factory=list)
+    """The latest step of each open window, summed from the window's start."""
+    first: int = -MAX_TIME
+    """Earlier windows, and the `unstepped`, had begun under another --every."""
+    unstepped: list[int] = field(default_factory=list)
+
+
+class Steps:
+    """Sums what the shards of `distinct` say of each step. `marks` are theirs, as stored."""
+
+    def __init__(self, settings: Settings, stored: StoredSteps, marks: list[int]) -> None:
+        self._windows = Windows(settings.window_seconds, settings.slide_seconds)
+        self._seed, self.stored = settings.seed, stored
+        if stored.every_seconds != settings.every_seconds:
+            first = self._windows.number(max(marks) - 1) + 1 if marks else -MAX_TIME
+            self.stored = StoredSteps(settings.every_seconds, first=first)
+
+    def add(self, message: DistinctEdges) -> None:
+        self.stored.waiting += [step for step in message.closed if step.until is not None]
+        self.stored.unstepped = sorted({*self.stored.unstepped, *message.unstepped})
+
+    def passed(self, mark: int) -> list[ClosedWindow]:
+        """Removes the steps that end by `mark`. Each is summed over senders and earlier steps."""
+        stored, passed = self.stored, list[ClosedWindow]()
+        shares: dict[tuple[int, int], list[ClosedWindow]] = {}
+        waiting, stored.waiting = stored.waiting, []
+        for step in waiting:
+            assert step.until is not None
+            if step.until > mark:
+                stored.waiting.append(step)
+            elif step.number >= stored.first and step.number not in stored.unstepped:
+                shares.setdefault((step.until, step.number), []).append(step)
+        latest = {step.number: step for step in stored.reported}
+        for (_, number), parts in sorted(shares.items()):
+            latest[number] = self._sum(parts + ([latest[number]] if number in latest else []))
+            passed.append(latest[number])
+        first_open = self._windows.first_open(mark)
+        stored.reported = [step for step in latest.values() if step.number >= first_open]
+        stored.unstepped = [number for number in stored.unstepped if number >= first_open]
+        return passed
+
+    def _sum(self, parts: list[ClosedWindow]) -> ClosedWindow:
+        filters = [part.filtered for part in parts if part.filtered]
+        return replace(
+            parts[0],
+            records=sum(part.records for part in parts),
+            complete=all(part.complete for part in parts),
+            filtered=merged(filters, self._seed) if filters else None,
+        )
+
+
+def merged(filters: Iterable[Filtered], seed: int) -> Filtered:
+    """What the capped filters know together. Their accounts may overlap."""
+    nodes, exact = NodeSketch(seed), True
+    for each in filters:
+        nodes.merge(each.nodes)
+        exact &= each.exact
+    return Filtered(exact, nodes.dump())
