@@ -6,7 +6,7 @@ from rept._output.records import Reporter
 
 
 def estimate(triangles):
-    return WindowEstimate(1, 900, 90, triangles, triangles, triangles, 0.0, 0.1, [("a", 9.0)])
+    return WindowEstimate(1, 900, 90, triangles, triangles, triangles, 0, 0, 0.1, [("a", 9.0)])
 
 
 def test_it_is_judged_and_forgotten():
