@@ -1,14 +1,15 @@
-# Kafka, a Flink cluster, the job and synthetic traffic. See docs/cluster.md.
+# Kafka, the job in a Flink cluster of its own, and synthetic traffic. See docs/cluster.md.
 name: rept
 
 x-flink: &flink
   image: rept-flink:0.1.0
-  build: { context: ., dockerfile: deploy/Dockerfile }
-  restart: unless-stopped
+  pull_policy: never # the jobmanager service builds it, once
   volumes: ["state:/state"]
   environment:
     FLINK_PROPERTIES: |
       jobmanager.rpc.address: jobmanager
+      rest.address: jobmanager
+      python.client.executable: /opt/rept/bin/python
       jobmanager.memory.process.size: 1024m
       taskmanager.memory.process.size: 2560m
       taskmanager.memory.jvm-metaspace.size: 512m
@@ -48,44 +49,51 @@ services:
 
   jobmanager:
     <<: *flink
-    command: jobmanager
+    build: { context: ., dockerfile: deploy/Dockerfile }
+    pull_policy: build
+    # After `rept stop` it exits with 0, and so stays stopped.
+    restart: on-failure
+    command: >-
+      standalone-job --job-classname org.apache.flink.client.python.PythonDriver -pym rept.job
+      run --brokers kafka:19092 --state-dir /state/job --memory 512MB --parallelism 2 --shards 4
     ports: ["127.0.0.1:8081:8081"]
-    healthcheck:
-      test: curl -fs http://localhost:8081/overview
-      interval: 5s
-      retries: 24
+    depends_on:
+      kafka: { condition: service_healthy }
 
   taskmanager:
     <<: *flink
+    restart: on-failure
     command: taskmanager
     scale: 2
-    depends_on:
-      jobmanager: { condition: service_healthy }
-    healthcheck:
-      test: curl -fs http://localhost:9249/metrics
-      interval: 5s
-      retries: 24
-
-  job:
-    <<: *flink
-    entrypoint: rept
-    command: >-
-      run --brokers kafka:19092 --cluster jobmanager:8081 --state-dir /state/job
-      --memory 512MB --parallelism 2 --shards 4 -D python.executable=/opt/rept/bin/python
-    # Time for the savepoint that SIGTERM starts.
-    stop_grace_period: 2m
-    depends_on:
-      kafka: { condition: service_healthy }
-      taskmanager: { condition: service_healthy }
+    depends_on: [jobmanager]
 
   traffic:
     <<: *flink
-    restart: "no"
     entrypoint: rept
     command: demo --traffic-to kafka:19092 --seconds 120
-    depends_on:
-      kafka: { condition: service_healthy }
-      job: { condition: service_started }
+    depends_on: [jobmanager]
+
+  prometheus:
+    image: prom/prometheus:v3.5.0
+    profiles: [monitoring]
+    restart: unless-stopped
+    ports: ["127.0.0.1:9090:9090"]
+    volumes: ["./deploy/prometheus:/etc/prometheus:ro"]
+
+  grafana:
+    image: grafana/grafana:12.1.0
+    profiles: [monitoring]
+    restart: unless-stopped
+    ports: ["127.0.0.1:3000:3000"]
+    volumes:
+      - ./deploy/grafana/datasource.yml:/etc/grafana/provisioning/datasources/rept.yml:ro
+      - ./deploy/grafana/provider.yml:/etc/grafana/provisioning/dashboards/rept.yml:ro
+      - ./deploy/grafana/dashboard.json:/etc/grafana/dashboards/rept.json:ro
+    environment:
+      GF_AUTH_ANONYMOUS_ENABLED: "true"
+      GF_DASHBOARDS_DEFAULT_HOME_DASHBOARD_PATH: /etc/grafana/dashboards/rept.json
+      GF_ANALYTICS_REPORTING_ENABLED: "false"
+    depends_on: [prometheus]
 
 volumes:
   kafka:

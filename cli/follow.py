@@ -1,13 +1,14 @@
 """A Kafka job in the foreground: its windows on the display, until it ends or is interrupted."""
 
 from collections.abc import Callable
-from pathlib import Path
 
 from rept._model.errors import ReptError
 from rept._model.settings import format_duration
 from rept.cli.display import Display
 from rept.cli.terminal import note
+from rept.job.flink.rest import url_of
 from rept.job.flink.startup import under_flink_run
+from rept.job.flink.state import StateDir
 from rept.job.supervisor import Supervisor
 from rept.job.topic_job import TopicJob, running
 from rept.operators.tally_gauges import TOO_EARLY
@@ -15,7 +16,7 @@ from rept.operators.tally_gauges import TOO_EARLY
 
 def follow(
     plan: TopicJob,
-    state_dir: Path | None,
+    state: StateDir | None,
     display: Display,
     *,
     detach: bool = False,
@@ -24,13 +25,13 @@ def follow(
 ) -> None:
     """`meanwhile` is called a few times a second, and `linger` once the end is reached."""
     submitted_only = detach or (under_flink_run() and plan.layout.until is None)
-    if submitted_only and state_dir is None:
+    if submitted_only and state is None:
         raise ReptError("a job that outlives this command needs a --state-dir")
     reader = display.reader(plan.kafka, plan.out_prefix, from_start=False)
-    with running(plan, state_dir, note) as run:
-        note(f"Flink dashboard: http://{run.job.cluster}")
+    with running(plan, state, note) as run:
+        note(f"Flink dashboard: {url_of(run.job.cluster)}")
         if submitted_only:
-            note(f"Submitted job {run.job.id}. To stop it: rept stop --state-dir {state_dir}")
+            note(f"Submitted job {run.job.id}. To stop it: rept stop --state-dir {state}")
             return
         if plan.layout.until is None and plan.layout.settings.window_seconds:
             note(
@@ -52,12 +53,11 @@ def follow(
                 savepoint = supervisor.stop(at_end=True)
         except (KeyboardInterrupt, BrokenPipeError):
             note(
-                "Stopping. Ctrl-C again stops at once"
-                + (", and loses nothing." if state_dir else ".")
+                "Stopping. Ctrl-C again stops at once" + (", and loses nothing." if state else ".")
             )
             if (savepoint := supervisor.stop(at_end=False)) is None:
                 return
-        if savepoint and state_dir:
+        if savepoint and state:
             note(f"Savepoint: {savepoint}")
         if savepoint or run.job.status() == "FINISHED":
             display.show(reader.to_end(committing=True))

@@ -1,19 +1,30 @@
 # Flink with Python and rept: one image for the JobManager, the TaskManagers and the commands.
-FROM flink:2.2.1-java17
+# From the top of the checkout: docker build -f deploy/Dockerfile -t rept-flink:0.1.0 .
+FROM flink:2.2.1-java17 AS build
 COPY --from=ghcr.io/astral-sh/uv:0.9.9 /uv /usr/local/bin/uv
-
 USER root
-ENV UV_PYTHON_INSTALL_DIR=/opt/python REPT_CACHE_DIR=/opt/rept-cache PATH=/opt/rept/bin:$PATH
+# Some of PyFlink's dependencies have no wheel for arm64, and need a compiler and Java's headers.
+RUN apt-get update \
+    && apt-get install -y --no-install-recommends build-essential openjdk-17-jdk-headless maven
+ENV UV_PYTHON_INSTALL_DIR=/opt/python REPT_CACHE_DIR=/opt/rept-cache
 COPY pyproject.toml README.md /src/
 COPY rept /src/rept
 COPY cli /src/cli
 COPY job /src/job
 COPY operators /src/operators
-RUN apt-get update && apt-get install -y --no-install-recommends maven curl \
-    && uv venv --python 3.11 /opt/rept \
-    && uv pip install --python /opt/rept --no-cache --compile-bytecode /src \
-    && python -c "from rept.operators.jvm.jars import job_jars; job_jars()" \
-    && cp /opt/flink/opt/flink-python-*.jar /opt/flink/lib/ \
-    && mkdir /state && chown -R flink:flink /state /opt/rept-cache \
-    && rm -rf /src /root/.m2 /var/lib/apt/lists/*
+RUN uv venv --managed-python --python 3.11 /opt/rept \
+    && JAVA_HOME=/usr/lib/jvm/java-17-openjdk-$(dpkg --print-architecture) \
+        uv pip install --python /opt/rept --no-cache --compile-bytecode /src
+# The jars are fetched and built now, so that the image needs no Maven or network to run.
+RUN /opt/rept/bin/python -P -c "from rept.operators.jvm.jars import job_jars; job_jars()"
+
+FROM flink:2.2.1-java17
+USER root
+ENV REPT_CACHE_DIR=/opt/rept-cache PATH=/opt/rept/bin:$PATH
+COPY --from=build /opt/python /opt/python
+COPY --from=build /opt/rept /opt/rept
+COPY --from=build --chown=flink:flink /opt/rept-cache /opt/rept-cache
+RUN cp /opt/flink/opt/flink-python-*.jar /opt/flink/lib/ \
+    && install -D -t /opt/flink/plugins/s3 /opt/flink/opt/flink-s3-fs-presto-*.jar \
+    && install -d -o flink -g flink /state
 USER flink

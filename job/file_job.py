@@ -10,9 +10,11 @@ from pathlib import Path
 from rept._core.sorter import EdgeSorter
 from rept._formats.options import ReadOptions
 from rept._model.edges import EdgeBatch
-from rept.job.flink.checkpoints import checkpoint_settings
+from rept.job.flink.checkpoints import checkpoint_settings, state_settings
 from rept.job.flink.environment import JOB_ID, Placement, started
+from rept.job.flink.rest import url_of
 from rept.job.flink.state_dir import StateDir
+from rept.job.storage.folder import Folder
 from rept.job.system.locks import locked
 from rept.operators.layout import Layout
 from rept.operators.wire.envelopes import Output, from_output
@@ -42,12 +44,13 @@ def run_files(
         if not frames.stat().st_size:
             return
         flink = stack.enter_context(started(placement, None))
-        note(f"Flink dashboard: http://{flink.address}")
+        note(f"Flink dashboard: {url_of(flink.address)}")
 
         from rept.operators.jvm import handles
         from rept.operators.topology import counted
 
-        settings = checkpoint_settings(StateDir(folder), checkpoint_seconds) if state_dir else {}
+        stored = checkpoint_settings(checkpoint_seconds) | state_settings(StateDir(Folder(folder)))
+        settings = stored if state_dir else {}
         job_id = uuid.uuid4().hex
         env = flink.environment({**settings, JOB_ID: job_id, "collect-sink.batch-size.max": "8 mb"})
         source = handles.read_spool(env, frames.as_uri())

@@ -1,4 +1,4 @@
-"""Follows a running job: reports its troubles, hastens its results, and stops it."""
+"""Follows a running job: reports its troubles, and stops it."""
 
 import contextlib
 import time
@@ -16,7 +16,6 @@ from rept.job.troubles import Troubles
 from rept.operators.tally_gauges import from_gauges, is_final
 
 _POLL_SECONDS = 0.25
-_HASTEN_SECONDS = 1.0
 _UNREACHABLE_SECONDS = 60
 _RESTARTS_UNTIL_END = 5
 _TASKMANAGER_SECONDS = 5.0
@@ -33,7 +32,6 @@ class Supervisor:
         self.gauges: dict[str, int] = {}
         self._failed_at: int | None = None
         self._restarts = 0
-        self._committed = (0, 0.0)
         self._troubles = Troubles(
             plan.layout, partial(producer_of, plan.kafka, str(plan.layout.topic))
         )
@@ -60,6 +58,7 @@ class Supervisor:
         raise KeyboardInterrupt
 
     def _look(self) -> bool:
+        self._state.storage.check_lock()
         status, failure = self._job.status(), self._job.last_failure()
         if failure and failure[0] != self._failed_at:
             self._failed_at, cause = failure[0], cause_of(failure[1])
@@ -78,7 +77,6 @@ class Supervisor:
             self._require_taskmanager()
         if status == "RUNNING":
             self.gauges |= self._job.gauges()
-            self._hasten()
             for warning in self._troubles.warnings(self.gauges):
                 self._note(f"warning: {warning}")
         return status not in ENDED
@@ -92,13 +90,6 @@ class Supervisor:
                     "Flink's TaskManager has ended, because a failed task could not clean up; "
                     f"the same command resumes from --state-dir{self._see_log}"
                 )
-
-    def _hasten(self) -> None:
-        """A closed window is committed by the next checkpoint, so do not wait for its turn."""
-        windows, (committed, at) = self.gauges.get("closed_windows", 0), self._committed
-        due = windows != committed and time.monotonic() - at >= _HASTEN_SECONDS
-        if due and not is_final(self.gauges) and self._job.checkpoint_soon():
-            self._committed = windows, time.monotonic()
 
     def stop(self, *, at_end: bool) -> str | None:
         """Stop with a savepoint, which commits the last results, and return its place."""

@@ -10,7 +10,7 @@ from typing import Any
 
 from rept._formats.options import ReadOptions
 from rept._model.errors import ReptError
-from rept.job.flink.checkpoints import checkpoint_settings
+from rept.job.flink.checkpoints import checkpoint_settings, state_settings
 from rept.job.flink.environment import JOB_ID, Flink, Placement, started
 from rept.job.flink.rest import Job, UnreachableError
 from rept.job.flink.state_dir import JobNote, StateDir
@@ -19,10 +19,10 @@ from rept.job.kafka.entry import EARLIEST, find_entry
 from rept.job.kafka.offsets import TopicOffsets
 from rept.job.kafka.probe import TopicProbe
 from rept.job.kafka.topics import result_topics
-from rept.job.system.locks import locked
+from rept.job.storage.folder import Folder
 from rept.operators.layout import Layout, check_shape
-from rept.operators.topic_view import Entry
 
+ANOTHER_JOB = "another job; stop it with rept stop"
 SOURCE_PROPERTIES = {
     "isolation.level": "read_committed",
     "allow.auto.create.topics": "false",
@@ -48,11 +48,19 @@ class TopicJob:
     layout: Layout
     reading: ReadOptions
     placement: Placement
-    out_prefix: str
     checkpoint_seconds: float
     shards_given: bool = False
     start_from: str | int = EARLIEST
     """Where a new state starts: EARLIEST, LATEST or a time in microseconds."""
+
+    @property
+    def out_prefix(self) -> str:
+        return str(self.layout.out_prefix)
+
+    @property
+    def title(self) -> str:
+        """The job's name in Flink."""
+        return f"rept: {self.layout.topic} to {self.out_prefix}"
 
     @property
     def name(self) -> str:
@@ -99,58 +107,70 @@ def _by_partition(offsets: dict[int, int]) -> list[int]:
 
 @contextlib.contextmanager
 def running(
-    plan: TopicJob, state_dir: Path | None, note: Callable[[str], None]
+    plan: TopicJob, state: StateDir | None, note: Callable[[str], None]
 ) -> Iterator[Running]:
     """Start the job, resume it, or find it still running on its cluster."""
     with contextlib.ExitStack() as stack:
-        folder = state_dir or Path(stack.enter_context(tempfile.TemporaryDirectory("", "rept-")))
-        lock = stack.enter_context(locked(folder, "another job; stop it with rept stop"))
-        state = StateDir(folder)
-        earlier, latest = state.read(), state.latest()
-        alive = _still_running(earlier, plan.placement, state)
+        log = (
+            state.storage.path / "flink.log"
+            if state and isinstance(state.storage, Folder)
+            else None
+        )
+        if state is None:
+            folder = stack.enter_context(tempfile.TemporaryDirectory("", "rept-"))
+            state = StateDir(Folder(Path(folder)))
+        lock = stack.enter_context(state.storage.locked(ANOTHER_JOB))
+        earlier = state.read()
+        alive, latest = still_running(earlier, plan.placement, state), state.latest()
         if earlier and (latest or alive):
-            if not plan.shards_given:
-                shards = int(earlier.shape["--shards"])
-                plan = replace(plan, layout=replace(plan.layout, shards=shards))
-            check_shape(earlier.shape, _shape(plan), f"the state in {folder}")
+            plan = resumed(plan, earlier, state)
         if alive:
             note(f"The job is still running on {alive.cluster}; following it.")
             yield Running(alive, state, None)
             return
-        if plan.layout.shards < plan.placement.parallelism:
-            note(
-                f"warning: the state has {plan.layout.shards} shards, so only that many of the "
-                f"{plan.placement.parallelism} subtasks count; all of them read and decode"
-            )
+        warn_of_idle_subtasks(plan, note)
         if latest:
-            note(f"Resuming from {latest}")
-        entry = (earlier and earlier.entry) if latest else _entry(plan)
-        plan = replace(plan, layout=replace(plan.layout, entry=entry or None))
+            note(f"Resuming from {state}/{latest}")
+        else:
+            plan = entering(plan)
         state.tidy()
-        flink = stack.enter_context(
-            started(plan.placement, state_dir and folder / "flink.log", lock)
-        )
+        overrides = state.storage.flink_settings | plan.placement.overrides
+        placement = replace(plan.placement, overrides=overrides, s3=state.storage.uri[:3] == "s3:")
+        flink = stack.enter_context(started(placement, log, lock))
         yield Running(_submit(flink, plan, state, latest), state, flink.log, flink.embedded)
 
 
-def _entry(plan: TopicJob) -> Entry | None:
+def resumed(plan: TopicJob, earlier: JobNote, state: StateDir) -> TopicJob:
+    """The plan with what the state fixes. Refuses one that the state was not made with."""
+    shards = plan.layout.shards if plan.shards_given else int(earlier.shape["--shards"])
+    layout = replace(plan.layout, shards=shards, entry=earlier.entry)
+    check_shape(earlier.shape, layout.shape(), f"the state in {state}")
+    return replace(plan, layout=layout)
+
+
+def warn_of_idle_subtasks(plan: TopicJob, note: Callable[[str], None]) -> None:
+    if plan.layout.shards < plan.placement.parallelism:
+        note(
+            f"warning: the state has {plan.layout.shards} shards, so only that many of the "
+            f"{plan.placement.parallelism} subtasks count; all of them read and decode"
+        )
+
+
+def entering(plan: TopicJob) -> TopicJob:
+    """The plan with the offsets at which a new state starts."""
     layout = plan.layout
     if layout.noted is None:
-        return None
+        return plan
     with (
         plan.kafka.explained(f"read {layout.topic}"),
         contextlib.closing(TopicOffsets(plan.kafka, str(layout.topic))) as offsets,
     ):
         lateness = round(layout.lateness_seconds * 1e6)
-        return find_entry(offsets, layout.noted, plan.start_from, lateness, plan.reading)
+        entry = find_entry(offsets, layout.noted, plan.start_from, lateness, plan.reading)
+    return replace(plan, layout=replace(layout, entry=entry))
 
 
-def _shape(plan: TopicJob) -> dict[str, str]:
-    # Transactions that a checkpoint left open belong to the topics of its prefix.
-    return {**plan.layout.shape(), "--out-prefix": plan.out_prefix}
-
-
-def _still_running(earlier: JobNote | None, placement: Placement, state: StateDir) -> Job | None:
+def still_running(earlier: JobNote | None, placement: Placement, state: StateDir) -> Job | None:
     """A job on a cluster outlives its client, and with it the lock on the folder."""
     if earlier is None or earlier.embedded:
         return None
@@ -161,20 +181,21 @@ def _still_running(earlier: JobNote | None, placement: Placement, state: StateDi
         if state.has_ended(earlier):
             return None
         raise ReptError(
-            f"{error}; the job of {state.path} may still run there, so no second one is started. "
-            f"If that cluster is gone for good: rept stop --forget --state-dir {state.path}"
+            f"{error}; the job of {state} may still run there, so no second one is started. "
+            f"If that cluster is gone for good: rept stop --forget --state-dir {state}"
         ) from None
     if alive and placement.cluster != job.cluster:
-        raise ReptError(f"{state.path} is in use by a job on {job.cluster}; stop it with rept stop")
+        raise ReptError(f"{state} is in use by a job on {job.cluster}; stop it with rept stop")
     return job if alive else None
 
 
-def _submit(flink: Flink, plan: TopicJob, state: StateDir, latest: Path | None) -> Job:
+def _submit(flink: Flink, plan: TopicJob, state: StateDir, latest: str | None) -> Job:
     # The id is noted first, so that no crash can leave a job that the folder does not know of.
     job = Job(flink.address, uuid.uuid4().hex)
-    settings = checkpoint_settings(state, plan.checkpoint_seconds, latest)
+    settings = checkpoint_settings(plan.checkpoint_seconds) | state_settings(state, latest)
     env = flink.environment({**settings, JOB_ID: job.id})
     topology(env, plan)
-    state.write(JobNote(_shape(plan), job.cluster, flink.embedded, job.id, plan.layout.entry))
-    env.execute_async(f"rept: {plan.layout.topic} to {plan.out_prefix}")
+    layout = plan.layout
+    state.write(JobNote(layout.shape(), job.cluster, flink.embedded, job.id, layout.entry))
+    env.execute_async(plan.title)
     return job

@@ -9,10 +9,12 @@ from pyflink.datastream import KeyedProcessFunction, ProcessFunction
 from pyflink.datastream.state import MapStateDescriptor
 
 from rept._formats.options import ReadOptions
+from rept._model.errors import ReptError
 from rept.operators.jvm.handles import BYTES
 from rept.operators.layout import Layout
 from rept.operators.state.journal import Journal
 from rept.operators.topic_view import TopicView
+from rept.operators.wire.envelopes import refusal
 
 
 class Stage(Protocol):
@@ -37,7 +39,24 @@ class Probe(Protocol):
     def close(self) -> None: ...
 
 
-class DecodeFunction(ProcessFunction):
+class _Refusing:
+    """Turns a stage's ReptError into a refusal, after which the stage gets nothing more."""
+
+    _refused = False
+
+    def process_element(self, value: bytes, ctx: Any) -> Iterator[bytes]:
+        try:
+            if not self._refused:
+                yield from self._process(value, ctx)
+        except ReptError as error:
+            self._refused = True
+            yield refusal(str(error))
+
+    def _process(self, value: bytes, ctx: Any) -> Iterator[bytes]:
+        raise NotImplementedError
+
+
+class DecodeFunction(_Refusing, ProcessFunction):
     """Runs the decode stage. The first subtask also passes on what the probe sees of the topic."""
 
     def __init__(self, layout: Layout, reading: ReadOptions, probe: Probe | None) -> None:
@@ -51,7 +70,7 @@ class DecodeFunction(ProcessFunction):
         if self._probe and runtime_context.get_index_of_this_subtask() == 0:
             self._probe.start()
 
-    def process_element(self, value: bytes, ctx: Any) -> Iterator[bytes]:
+    def _process(self, value: bytes, ctx: Any) -> Iterator[bytes]:
         return self._stage.process(value, self._probe.news() if self._probe else None)
 
     def close(self) -> None:
@@ -60,11 +79,15 @@ class DecodeFunction(ProcessFunction):
             self._probe.close()
 
 
-class ShardFunction(KeyedProcessFunction):
-    """Runs one `stage` for each key. A key is a shard, and its journal is Flink's keyed state."""
+class ShardFunction(_Refusing, KeyedProcessFunction):
+    """Runs one `stage` for each key. A key is a shard, and its journal is Flink's keyed state.
 
-    def __init__(self, stage: type[Stage], layout: Layout, keys: list[int]) -> None:
+    With `restored`, every shard must find a journal.
+    """
+
+    def __init__(self, stage: type[Stage], layout: Layout, keys: list[int], restored: bool) -> None:
         self._new_stage, self._layout, self._keys = stage, layout, keys
+        self._restored = restored
 
     def open(self, runtime_context: Any) -> None:
         self._state = runtime_context.get_map_state(
@@ -74,11 +97,16 @@ class ShardFunction(KeyedProcessFunction):
         self._metrics = runtime_context.get_metrics_group().add_group("rept")
         self._gauges: dict[str, int] = {}
 
-    def process_element(self, value: bytes, ctx: Any) -> Iterator[bytes]:
+    def _process(self, value: bytes, ctx: Any) -> Iterator[bytes]:
         key = ctx.get_current_key()
         if key not in self._stages:
             store = self._state if self._layout.checkpointed else None
             journal = Journal(store, self._layout.shape())
+            if self._restored and journal.is_new:
+                raise ReptError(
+                    f"the stored state was not made with --shards {self._layout.shards}. Give the "
+                    "number that it was made with, which is in its job.json if it has one"
+                )
             self._stages[key] = self._new_stage(self._layout, self._keys.index(key), journal)
         yield from self._stages[key].process(value)
         self._measure()

@@ -19,6 +19,8 @@ class Layout:
     shards: int
     """The number of keys of each keyed stage. Stored state fixes it, unlike the parallelism."""
     topic: str | None = None
+    out_prefix: str | None = None
+    """Transactions that a checkpoint left open belong to the topics of this prefix."""
     lateness_seconds: float = 60
     idle_seconds: float = 60
     until: dict[int, int] | None = None
@@ -27,6 +29,8 @@ class Layout:
     """The topic as it was when the job was submitted."""
     entry: Entry | None = None
     """Where to start if there is no state yet; without it, at offset 0."""
+    expects_state: bool = False
+    """Whether Flink restores a state of which no job.json tells the number of shards."""
     strict: bool = False
     """Whether to fail where records were lost."""
     checkpointed: bool = True
@@ -38,8 +42,9 @@ class Layout:
 
     def shape(self) -> dict[str, str]:
         """The options that stored state depends on."""
+        topics = {"--topic": self.topic, "--out-prefix": self.out_prefix}
         shape = {**self.settings.shaping(), "--shards": str(self.shards)}
-        return shape if self.topic is None else {**shape, "--topic": self.topic}
+        return shape | {option: name for option, name in topics.items() if name is not None}
 
 
 def check_shape(stored: dict[str, str], given: dict[str, str], place: str) -> None:

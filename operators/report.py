@@ -41,6 +41,8 @@ class ReportStage:
         self._plan = plan_for(layout.settings)
         self._gather = Gather(Summary, layout.shards, journal)
         self._head = journal.head(_Head)
+        # This stage alone has the same key at any --shards, so its head is what refuses a change.
+        journal.commit(self._head)
         self._reporter = Reporter(layout.settings, self._head.baseline)
         self._ended = [False] * layout.shards
         self._statuses: list[CountStatus] = []

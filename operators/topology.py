@@ -25,7 +25,9 @@ def counted(
     """Counts the edges in `frames`. Gives envelopes of window, node, alert and rejected records."""
 
     def keyed(source: DataStream, route: str, stage: type[Stage], uid: str, n: int) -> DataStream:
-        function = ShardFunction(stage, layout, handles.shard_keys(n, MAX_PARALLELISM))
+        # Another number of shards has other keys. Only distinct is sure to have stored something.
+        restored = layout.expects_state and stage is stages.distinct
+        function = ShardFunction(stage, layout, handles.shard_keys(n, MAX_PARALLELISM), restored)
         shards = handles.to_shards(source, n, MAX_PARALLELISM, route)
         return _named(shards.process(function, BYTES), uid).set_max_parallelism(MAX_PARALLELISM)
 

@@ -31,4 +31,18 @@ jobs:
           java-version: "17"
           cache: maven
           cache-dependency-path: operators/jvm/jars.sha256
+      - uses: mamba-org/setup-micromamba@v2 # scripts/test takes a few programs from conda-forge
       - run: scripts/test
+
+  compose:
+    strategy:
+      fail-fast: false
+      matrix:
+        runner: [ubuntu-24.04, ubuntu-24.04-arm]
+    runs-on: ${{ matrix.runner }}
+    timeout-minutes: 60
+    steps:
+      - uses: actions/checkout@v4
+        with:
+          persist-credentials: false
+      - run: scripts/test-compose

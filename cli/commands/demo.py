@@ -103,11 +103,14 @@ def demo(
         plan = TopicJob(
             kafka=kafka,
             layout=Layout(
-                settings=settings, shards=placement.parallelism, topic=_TOPIC, until=replay.tails
+                settings=settings,
+                shards=placement.parallelism,
+                topic=_TOPIC,
+                out_prefix=_PREFIX,
+                until=replay.tails,
             ),
             reading=ReadOptions(),
             placement=placement,
-            out_prefix=_PREFIX,
             checkpoint_seconds=5,
         )
         keep = sys.stdin.isatty() and sys.stdout.isatty() if keep is None else keep

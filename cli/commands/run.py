@@ -1,5 +1,6 @@
 """`rept run`: the Flink job."""
 
+import re
 from contextlib import closing
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -14,7 +15,7 @@ from rept._model.tally import Tally
 from rept.cli import options as shared
 from rept.cli.display import Display
 from rept.cli.input import read, refuse_overwriting
-from rept.cli.options import DURATION, PATH, PORT, group, option
+from rept.cli.options import DURATION, PORT, group, option
 from rept.cli.terminal import note, warn
 from rept.operators.layout import MAX_PARALLELISM, Layout
 
@@ -66,7 +67,8 @@ _topic_options = group(
 _flink_options = group(
     "flink",
     dict,
-    option("--cluster", metavar="HOST:PORT", help="A Flink cluster.  [default: embedded]"),
+    option("--cluster", metavar="ADDRESS", help="A Flink cluster, as HOST:PORT or an https:// "
+           "address.  [default: embedded]"),
     option("--parallelism", type=_COUNT, metavar="N", help="[default: the cores, at most 4]"),
     option("--ui-port", type=click.IntRange(0, 65535), metavar="PORT", help="The dashboard's "
            "port.  [default: 8081, or a free one]"),
@@ -81,7 +83,11 @@ _flink_options = group(
 @shared.counting_options
 @shared.json_option
 @shared.local_option
-@option("--state-dir", type=PATH, metavar="DIR", help="Checkpoints. The same command resumes.")
+@option(
+    "--state-dir",
+    metavar="DIR",
+    help="A folder or s3://BUCKET/PATH for checkpoints. The same command resumes.",
+)
 @option("--checkpoint-interval", type=DURATION, default="10s", help="Checkpoints commit results.")
 @option(
     "--shards",
@@ -97,7 +103,7 @@ def run(
     settings: Settings,
     as_json: bool,
     local: Path | None,
-    state_dir: Path | None,
+    state_dir: str | None,
     checkpoint_interval: float,
     shards: int | None,
     flink: dict[str, Any],
@@ -114,6 +120,7 @@ def run(
       rept run --brokers kafka:9092 --cluster jobmanager:8081 --state-dir /shared/rept
       rept run capture.pcap
     """
+    from rept.job import application
     from rept.job.flink.environment import check
     from rept.job.system.processes import interruptible
 
@@ -123,43 +130,56 @@ def run(
         raise UsageError("--start-from is for a topic; files are read whole")
     if checkpoint_interval < 0.1:
         raise UsageError("--checkpoint-interval must be at least 100ms")
-    if state_dir and ":/" in str(state_dir):
-        raise UsageError("--state-dir is a folder; on a cluster, mount it on every machine")
+    if files and ":/" in (state_dir or ""):
+        raise UsageError("with files, --state-dir is a folder; on a cluster, mount it everywhere")
+    if (platform := application.platform_settings()) is not None:
+        flink = _in_application(flink, platform, checkpoint_interval)
     placement = _placement(flink)
     if source.detach and not (placement.cluster and state_dir and source.brokers):
         raise UsageError("--detach needs --brokers, --cluster and --state-dir")
     if source.detach and source.until_end:
         raise UsageError("--detach and --until-end exclude each other")
-    layout = Layout(settings=settings, shards=shards or placement.parallelism)
+    default_shards = placement.parallelism if platform is None else application.SHARDS
+    layout = Layout(settings=settings, shards=shards or default_shards)
     refuse_overwriting(local, files)
     check(placement)
     with interruptible(), Display(as_json=as_json, local=local) as display:
         if files:
-            _run_files(files, reading, layout, placement, state_dir, checkpoint_interval, display)
+            folder = Path(state_dir) if state_dir else None
+            _run_files(files, reading, layout, placement, folder, checkpoint_interval, display)
             return
 
         from rept._formats.messages import MessageDecoder
         from rept.cli.follow import follow
+        from rept.job.flink.state_dir import StateDir
         from rept.job.kafka.clients import Kafka
         from rept.job.kafka.topic_sample import check_topic
+        from rept.job.storage.places import storage_at
         from rept.job.topic_job import TopicJob
 
         MessageDecoder(reading)  # refuses a format that no topic can hold
         start_from = _start(source.start_from, reading)
+        reaching = (platform or {}) | placement.overrides
+        state = StateDir(storage_at(state_dir, reaching)) if state_dir else None
+        kafka = Kafka(str(source.brokers), source.kafka_config)
+        if platform is not None:
+            kafka.await_brokers(warn)  # failing would end a job that the cluster has recovered
         plan = TopicJob(
-            kafka=(kafka := Kafka(str(source.brokers), source.kafka_config)),
+            kafka=kafka,
             layout=_on_topic(replace(layout, strict=reading.strict), kafka, source),
             reading=reading,
             placement=placement,
-            out_prefix=source.out_prefix,
             checkpoint_seconds=checkpoint_interval,
             shards_given=shards is not None,
             start_from=start_from,
         )
         check_topic(kafka, source.topic, reading, warn, bounded=source.until_end)
-        if state_dir is None and not source.until_end:
+        if platform is not None:
+            application.submit(plan, platform, state, note)
+            return
+        if state is None and not source.until_end:
             warn("without --state-dir, a later run starts afresh and publishes every window again")
-        follow(plan, state_dir, display, detach=source.detach)
+        follow(plan, state, display, detach=source.detach)
 
 
 def _run_files(
@@ -184,12 +204,37 @@ def _run_files(
     note(str(tally))
 
 
+def _in_application(
+    options: dict[str, Any], platform: dict[str, str], interval: float
+) -> dict[str, Any]:
+    """The Flink options in an application cluster, whose settings stand in for the defaults."""
+    from rept.job.flink.checkpoints import INTERVAL
+
+    context = click.get_current_context()
+    default = click.core.ParameterSource.DEFAULT
+    for name in ("files", "until_end", "detach", "local", "cluster", "ui_port", "metrics_port"):
+        if context.params[name]:
+            given = "files" if name == "files" else f"--{name.replace('_', '-')}"
+            raise UsageError(f"an application cluster follows a topic, and takes no {given}")
+    overrides = options["overrides"]
+    if context.get_parameter_source("checkpoint_interval") != default:
+        overrides = {INTERVAL: f"{round(interval * 1000)} ms"} | overrides
+    parallelism = options["parallelism"] or int(platform.get("parallelism.default", 1))
+    return options | {"parallelism": parallelism, "overrides": overrides}
+
+
 def _placement(options: dict[str, Any]) -> "Placement":
     from rept._core.threads import cores
     from rept.job.flink.environment import Placement
     from rept.job.flink.rest import request
 
     cluster, parallelism = options["cluster"], options["parallelism"]
+    for key in options["overrides"]:
+        if re.search(r"s3.*(access|secret).key", key):
+            raise UsageError(
+                f"-D {key} would show in the list of processes; set AWS_ACCESS_KEY_ID and "
+                "AWS_SECRET_ACCESS_KEY in the environment instead"
+            )
     if cluster and options["metrics_port"]:
         raise UsageError("--metrics-port is for the embedded Flink; a cluster has its own reporter")
     if parallelism is None:
@@ -241,6 +286,7 @@ def _on_topic(layout: Layout, kafka: "Kafka", source: TopicOptions) -> Layout:
     return replace(
         layout,
         topic=topic,
+        out_prefix=source.out_prefix,
         lateness_seconds=source.lateness,
         idle_seconds=source.idle,
         until={p.number: p.tail for p in noted.partitions} if source.until_end else None,

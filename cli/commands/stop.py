@@ -1,29 +1,29 @@
 """`rept stop`: a savepoint, and an end."""
 
 from dataclasses import replace
-from pathlib import Path
 
 import click
 
 from rept._model.errors import ReptError
-from rept.cli.options import PATH, option
+from rept.cli.options import assignments_option, option
 from rept.cli.terminal import note
 
 
 @click.command(short_help="Stop a job with a savepoint.")
-@option("--state-dir", type=PATH, metavar="DIR", required=True, help="As given to rept run.")
-@option("--cluster", metavar="HOST:PORT", help="Where the job runs, if its address differs here.")
+@option("--state-dir", metavar="DIR", required=True, help="As given to rept run.")
+@option("--cluster", metavar="ADDRESS", help="Where the job runs, if its address differs here.")
 @option("--forget", is_flag=True, help="The job's cluster is gone for good: free DIR without it.")
-def stop(state_dir: Path, cluster: str | None, forget: bool) -> None:
+@assignments_option("How to reach the store of an s3:// state, as given to rept run.")
+def stop(state_dir: str, cluster: str | None, forget: bool, overrides: dict[str, str]) -> None:
     """Stop the job that uses DIR with a savepoint, and print the savepoint's path.
 
     The same rept run command resumes from it, at any parallelism.
     """
     from rept.job.flink.rest import Job, UnreachableError
     from rept.job.flink.state_dir import StateDir
-    from rept.job.system.locks import locked
+    from rept.job.storage.places import storage_at
 
-    state = StateDir(state_dir)
+    state = StateDir(storage_at(state_dir, overrides))
     if (noted := state.read()) is None:
         raise ReptError(f"no job has used {state_dir}; give the --state-dir of rept run")
     job = Job(cluster or noted.cluster, noted.job)
@@ -42,5 +42,5 @@ def stop(state_dir: Path, cluster: str | None, forget: bool) -> None:
     note("Taking a savepoint.")
     click.echo(job.stop(state.savepoints))
     # Return only once the folder is free, so that a script can start the next run at once.
-    with locked(state_dir, "the stopped job's rept run", patience_seconds=60):
+    with state.storage.locked("the stopped job's rept run", patience_seconds=60):
         note("Stopped.")

@@ -1,31 +1,38 @@
 """Flink's settings for a job that takes checkpoints."""
 
-from pathlib import Path
-
 from rept.job.flink.state_dir import StateDir
 
+INTERVAL = "execution.checkpointing.interval"
+FOLDER = "execution.checkpointing.dir"
+MODE = "execution.checkpointing.mode"
+RESUME_FROM = "execution.state-recovery.path"
 
-def checkpoint_settings(
-    state: StateDir, seconds: float, resume_from: Path | None = None
-) -> dict[str, str]:
-    """Checkpoint into `state` every `seconds`, restart after failures, and optionally resume."""
-    settings = {
+
+def checkpoint_settings(seconds: float) -> dict[str, str]:
+    """Checkpoint every `seconds`, and restart after failures."""
+    return {
         # Journals only grow, so an incremental checkpoint writes just their new parts.
         "state.backend.type": "rocksdb",
         "state.backend.rocksdb.compression.per.level": "NO_COMPRESSION",
         "execution.checkpointing.incremental": "true",
-        "execution.checkpointing.interval": f"{round(seconds * 1000)} ms",
-        "execution.checkpointing.mode": "EXACTLY_ONCE",
-        "execution.checkpointing.dir": state.checkpoints.as_uri(),
-        "execution.checkpointing.savepoint-dir": state.savepoints.as_uri(),
+        INTERVAL: f"{round(seconds * 1000)} ms",
+        MODE: "EXACTLY_ONCE",
         "execution.checkpointing.externalized-checkpoint-retention": "RETAIN_ON_CANCELLATION",
         "execution.checkpointing.tolerable-failed-checkpoints": "3",
         "restart-strategy.type": "exponential-delay",
         "restart-strategy.exponential-delay.initial-backoff": "1 s",
         "restart-strategy.exponential-delay.max-backoff": "30 s",
     }
+
+
+def state_settings(state: StateDir, resume_from: str | None = None) -> dict[str, str]:
+    """Keep checkpoints and savepoints in `state`, and optionally resume from one of them."""
+    settings = {
+        FOLDER: state.checkpoints,
+        "execution.checkpointing.savepoint-dir": state.savepoints,
+    }
     if resume_from:
-        settings["execution.state-recovery.path"] = resume_from.as_uri()
+        settings[RESUME_FROM] = f"{state.storage.uri}/{resume_from}"
         # Flink then deletes it once newer checkpoints have replaced it.
         settings["execution.state-recovery.claim-mode"] = "CLAIM"
     return settings

@@ -12,12 +12,12 @@ from typing import Any
 
 from rept._cache import cache_dir
 from rept._model.errors import ReptError
-from rept.job.flink.rest import request
-from rept.job.flink.startup import PYTHON_JAR, explained, own_jvm, under_flink_run
-from rept.job.kafka.clients import address_of
+from rept.job.flink.rest import port_of, request, url_of
+from rept.job.flink.startup import PLUGINS, PYTHON_JAR, explained, own_jvm, under_flink_run
+from rept.job.flink.trust import trust_settings
 from rept.job.system.processes import LOOPBACK, free_port, is_free
 from rept.operators.jvm.jars import flink_jars, job_jars
-from rept.operators.jvm.maven import java
+from rept.operators.jvm.maven import fetch, java
 
 DEFAULT_UI_PORT = 8081
 JOB_ID = "$internal.pipeline.job-id"
@@ -46,6 +46,8 @@ class Placement:
     ui_port: int | None = None
     metrics_port: int | None = None
     overrides: dict[str, str] = field(default_factory=dict)
+    s3: bool = False
+    """Whether the state is in a bucket, so that an embedded Flink needs its S3 plug-in."""
 
 
 @dataclass
@@ -122,7 +124,7 @@ def started(placement: Placement, log: Path | None, *held: int) -> Iterator[Flin
             if not address:
                 mini_cluster = _start_mini_cluster(placement, folder, kept)
                 address = f"{LOOPBACK}:{mini_cluster.getRestAddress().get().getPort()}"
-            yield Flink(address, mini_cluster, kept, placement, _remote(address))
+            yield Flink(address, mini_cluster, kept, placement, _remote(address, Path(folder)))
     except KeyboardInterrupt:
         if log is None:
             kept.unlink(missing_ok=True)
@@ -131,23 +133,35 @@ def started(placement: Placement, log: Path | None, *held: int) -> Iterator[Flin
         kept.unlink(missing_ok=True)
 
 
-def _remote(address: str) -> dict[str, str]:
-    host, port = address_of(address, "--cluster")
-    settings = {"execution.target": "remote", "rest.address": host, "rest.port": str(port)}
+def _remote(address: str, folder: Path) -> dict[str, str]:
+    url = url_of(address)
+    host = str(url.host).strip("[]")
+    settings = {"execution.target": "remote", "rest.address": host, "rest.port": str(port_of(url))}
     settings |= {"execution.attached": "true", "rest.retry.max-attempts": "3"}
+    if url.path:
+        settings["rest.path"] = url.path
+    if url.scheme == "https":
+        settings |= trust_settings(folder)
     if host in (LOOPBACK, "localhost", "::1"):
         settings["python.executable"] = sys.executable
     return settings
 
 
+def callers_settings() -> dict[str, str]:
+    """The configuration of the Flink that started this process, if one did."""
+    if not under_flink_run():
+        return {}
+    from rept.operators.jvm import handles
+
+    with explained(None):
+        return handles.callers_settings()
+
+
 def _callers_cluster(placement: Placement) -> Flink:
-    from pyflink.datastream import StreamExecutionEnvironment
-
-    from rept.operators.jvm.handles import setting
-
-    env = StreamExecutionEnvironment.get_execution_environment()
-    address = f"{setting(env, 'rest.address', LOOPBACK)}:{setting(env, 'rest.port', '8081')}"
-    return Flink(address, None, None, placement, {})
+    given = callers_settings()
+    secure = given.get("security.ssl.rest.enabled", "").lower() == "true"
+    address = f"{given.get('rest.address', LOOPBACK)}:{given.get('rest.port', '8081')}"
+    return Flink(f"https://{address}" if secure else address, None, None, placement, {})
 
 
 def _start_mini_cluster(placement: Placement, folder: str, log: Path) -> Any:
@@ -173,10 +187,16 @@ def _start_mini_cluster(placement: Placement, folder: str, log: Path) -> Any:
     if placement.metrics_port:
         settings["metrics.reporter.prometheus.factory.class"] = _PROMETHEUS
         settings["metrics.reporter.prometheus.port"] = str(placement.metrics_port)
+    configuration = handles.configuration(settings | placement.overrides)
+    if placement.s3:
+        (plugin := Path(folder, PLUGINS, "s3")).mkdir(parents=True)
+        for jar in fetch("flink-s3").glob("*.jar"):
+            (plugin / jar.name).symlink_to(jar)
+        handles.load_file_systems(configuration)
     package = handles.jvm().org.apache.flink.runtime.minicluster
     cluster = package.MiniCluster(
         package.MiniClusterConfiguration.Builder()
-        .setConfiguration(handles.configuration(settings | placement.overrides))
+        .setConfiguration(configuration)
         .setNumTaskManagers(1)
         .setNumSlotsPerTaskManager(placement.parallelism)
         .setCommonBindAddress(LOOPBACK)

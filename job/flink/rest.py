@@ -1,18 +1,20 @@
 """A client of Flink's REST API: it watches and stops a job, and explains its failures."""
 
+import contextlib
 import re
+import ssl
 import time
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any
 
 import urllib3
 
-from rept._model.errors import ReptError
+from rept._model.errors import ReptError, UsageError
 from rept.job.kafka.clients import address_of
 
 ENDED = ("FINISHED", "CANCELED", "FAILED", "SUSPENDED")
-_OWN_ERROR = re.compile(r"rept\._model\.errors\.\w+: (.*)")
+_PORTS = {"http": 80, "https": 443}
+_OWN_ERROR = re.compile(r"rept\.(?:_model\.errors\.\w+|Routes\$Refusal): (.*)")
 # How Beam reports a Python worker's death. Its exit code is that of `tee`, so it is always 0.
 _LOST_WORKER = re.compile(r"StatusRuntimeException: CANCELLED|Process died with exit code")
 
@@ -25,20 +27,46 @@ class NotFoundError(ReptError):
     """Flink answered 404: it does not know the job or the path."""
 
 
+def url_of(cluster: str) -> urllib3.util.Url:
+    """The address of a REST API that is given as HOST:PORT, or as an http:// or https:// URL."""
+    if "://" not in cluster:
+        host, port = address_of(cluster, "--cluster")
+        return urllib3.util.Url("http", host=f"[{host}]" if ":" in host else host, port=port)
+    with contextlib.suppress(urllib3.exceptions.LocationParseError):
+        url = urllib3.util.parse_url(cluster)
+        if url.scheme in _PORTS and url.host and not (url.auth or url.query or url.fragment):
+            return url._replace(path=(url.path or "").rstrip("/") or None)
+    # It is not repeated, since it may hold a password.
+    raise UsageError("--cluster takes HOST:PORT, or https://HOST[:PORT][/PATH] with no user name")
+
+
+def port_of(url: urllib3.util.Url) -> int:
+    return url.port or _PORTS[str(url.scheme)]
+
+
 def request(cluster: str, path: str, body: Any = None, method: str | None = None) -> Any:
     """Call Flink's REST API once, and return its JSON answer. With a body, the default is POST."""
-    address = address_of(cluster, "--cluster")
+    url, method = url_of(cluster), method or ("GET" if body is None else "POST")
     try:
-        with urllib3.HTTPConnectionPool(*address, timeout=10, retries=False) as pool:
-            response = pool.request(method or ("GET" if body is None else "POST"), path, json=body)
+        with urllib3.connection_from_url(url.url, timeout=10, retries=False) as pool:
+            response = pool.request(method, (url.path or "") + path, json=body)
         answer = response.json()
     except (urllib3.exceptions.HTTPError, ValueError) as error:
-        reason = getattr(error.__context__, "strerror", None) or "it does not answer as Flink does"
-        raise UnreachableError(f"cannot reach Flink at {cluster}: {reason}") from None
+        raise UnreachableError(f"cannot reach Flink at {cluster}: {_reason(error)}") from None
     if response.status >= 400:
         kind = NotFoundError if response.status == 404 else UnreachableError
         raise kind(f"Flink at {cluster} answered: {cause_of(' '.join(answer.get('errors', [])))}")
     return answer
+
+
+def _reason(error: BaseException) -> str:
+    cause = error.__context__
+    if isinstance(cause, ssl.SSLCertVerificationError):
+        return (
+            f"its certificate is not trusted ({cause.verify_message}); "
+            "SSL_CERT_FILE names a file of certificates to trust"
+        )
+    return getattr(cause, "strerror", None) or "it does not answer as Flink does"
 
 
 def is_own_error(trace: str) -> bool:
@@ -61,7 +89,7 @@ def cause_of(trace: str) -> str:
 
 
 class Job:
-    """One job on the cluster whose REST API is at `cluster`, as HOST:PORT."""
+    """One job on the cluster whose REST API is at `cluster`, as `url_of` takes it."""
 
     def __init__(self, cluster: str, job_id: str) -> None:
         self.cluster, self.id = cluster, job_id
@@ -99,16 +127,9 @@ class Job:
                 gauges[metric["id"].rpartition(".")[2]] = int(metric["value"])
         return gauges
 
-    def checkpoint_soon(self) -> bool:
-        """Start a checkpoint, which commits the results so far. False if one is under way."""
-        if self._ask("/checkpoints")["counts"]["in_progress"]:
-            return False
-        self._ask("/checkpoints", {})
-        return True
-
-    def stop(self, savepoints: Path, give_up: Callable[[], bool] = lambda: False) -> str:
-        """Stop with a savepoint, and return its place."""
-        body = {"targetDirectory": savepoints.as_uri(), "drain": False}
+    def stop(self, savepoints: str, give_up: Callable[[], bool] = lambda: False) -> str:
+        """Stop with a savepoint under the URI `savepoints`, and return its place."""
+        body = {"targetDirectory": savepoints, "drain": False}
         trigger = self._ask("/stop", body)["request-id"]
         while (answer := self._ask(f"/savepoints/{trigger}"))["status"]["id"] != "COMPLETED":
             if give_up():

@@ -16,6 +16,9 @@ from rept.operators.jvm.jars import flink_home, flink_jars, job_jars
 from rept.operators.jvm.maven import java
 
 PYTHON_JAR = "opt/flink-python*.jar"
+PLUGINS = "plugins"
+"""Where, in its temporary folder, the JVM looks for Flink's plug-ins."""
+
 _GATEWAY = "PYFLINK_GATEWAY_PORT"
 _LOG_SETTINGS = Path(__file__).with_name("log4j.properties")
 # At the usual thresholds, the optimising compiler spends a quarter of two cores on Flink's
@@ -30,7 +33,7 @@ _UNDER_FLINK_RUN = _GATEWAY in os.environ
 
 
 def under_flink_run() -> bool:
-    """Whether `flink run` started this process, so that a JVM is there already."""
+    """Whether `flink run` or an application cluster started this process, and gave it a JVM."""
     return _UNDER_FLINK_RUN
 
 
@@ -48,6 +51,7 @@ def own_jvm(folder: Path, log: Path, held: tuple[int, ...], *, embedded: bool) -
         # Workers would import from the current folder first, where a checkout has a part of rept.
         "PYTHONSAFEPATH": "1",
         "FLINK_CONF_DIR": str(conf),
+        "FLINK_PLUGINS_DIR": str(folder / PLUGINS),
         "_PYFLINK_CONN_INFO_PATH": str(port_file),
     }
     with contextlib.ExitStack() as stack:

@@ -7,7 +7,7 @@ import socket
 import ssl
 import sys
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -20,6 +20,7 @@ from rept.job.kafka.tls import Tls
 
 _CONNECT_SECONDS = 6
 _START_SECONDS = 8
+_RETRY_SECONDS = 2
 _LOCAL = ("localhost", "127.0.0.1", "::1")
 _PROTOCOLS = ("PLAINTEXT", "SSL", "SASL_PLAINTEXT", "SASL_SSL")
 _PASSWORD_MECHANISMS = ("PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512")
@@ -135,6 +136,15 @@ class Kafka:
                 told = True
                 print(f"Waiting for the broker at {self.brokers} to start.", file=sys.stderr)
             time.sleep(0.2)
+
+    def await_brokers(self, warn: Callable[[str], None]) -> None:
+        """Returns once a broker takes a connection, however long that is."""
+        while True:
+            try:
+                return self._check_listening()
+            except ReptError as error:
+                warn(f"{error}; trying again")
+                time.sleep(_RETRY_SECONDS)
 
     def _knock(self) -> OSError | None:
         """None if any broker takes a connection; else the last one's failure."""

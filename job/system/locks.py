@@ -10,8 +10,11 @@ from rept._model.errors import ReptError
 
 
 @contextlib.contextmanager
-def locked(folder: Path, other: str, patience_seconds: float = 2) -> Iterator[int]:
-    """Make and lock `folder`. A child that inherits the yielded descriptor holds the lock too."""
+def locked(folder: Path, other: str, patience_seconds: float = 2, name: str = "") -> Iterator[int]:
+    """Make and lock `folder`. A child that inherits the yielded descriptor holds the lock too.
+
+    If it is taken, the error says that `name`, or else the folder, is in use by `other`.
+    """
     try:
         folder.mkdir(parents=True, exist_ok=True)
         file = (folder / "lock").open("a")
@@ -26,6 +29,6 @@ def locked(folder: Path, other: str, patience_seconds: float = 2) -> Iterator[in
                 break
             except BlockingIOError:
                 if time.monotonic() > deadline:
-                    raise ReptError(f"{folder} is in use by {other}") from None
+                    raise ReptError(f"{name or folder} is in use by {other}") from None
                 time.sleep(0.1)
         yield file.fileno()

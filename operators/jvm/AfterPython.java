@@ -6,6 +6,8 @@ import java.util.concurrent.TimeUnit;
 import org.apache.flink.api.common.functions.FlatMapFunction;
 import org.apache.flink.streaming.api.operators.StreamFlatMap;
 import org.apache.flink.streaming.runtime.tasks.OperatorChain;
+import org.apache.logging.log4j.Level;
+import org.apache.logging.log4j.core.config.Configurator;
 
 /**
  * A flat map that, as it closes, lets the Python operators of its task finish their bundles.
@@ -22,6 +24,17 @@ final class AfterPython<OUT> extends StreamFlatMap<byte[], OUT> {
 
     AfterPython(FlatMapFunction<byte[], OUT> function) {
         super(function);
+    }
+
+    /** Beam would log a worker's whole environment, which may hold secrets, as the worker ends. */
+    @Override
+    public void open() throws Exception {
+        super.open();
+        try {
+            Configurator.setLevel("org.apache.beam.runners.fnexecution.control.DefaultJobBundleFactory", Level.OFF);
+        } catch (LinkageError | ClassCastException otherLogging) {
+            LOG.warn("This Flink does not log with Log4j 2, so Beam may log the environment variables.");
+        }
     }
 
     @Override

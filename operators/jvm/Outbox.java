@@ -12,10 +12,18 @@ import org.apache.flink.api.common.typeinfo.TypeInformation;
 import org.apache.flink.api.common.typeinfo.Types;
 import org.apache.flink.api.java.functions.KeySelector;
 import org.apache.flink.api.java.typeutils.ListTypeInfo;
+import org.apache.flink.runtime.jobgraph.OperatorID;
+import org.apache.flink.runtime.operators.coordination.OperatorCoordinator;
+import org.apache.flink.runtime.operators.coordination.OperatorEventGateway;
 import org.apache.flink.streaming.api.datastream.DataStream;
 import org.apache.flink.streaming.api.datastream.SingleOutputStreamOperator;
 import org.apache.flink.streaming.api.operators.AbstractStreamOperator;
+import org.apache.flink.streaming.api.operators.AbstractStreamOperatorFactory;
+import org.apache.flink.streaming.api.operators.CoordinatedOperatorFactory;
 import org.apache.flink.streaming.api.operators.OneInputStreamOperator;
+import org.apache.flink.streaming.api.operators.OneInputStreamOperatorFactory;
+import org.apache.flink.streaming.api.operators.StreamOperator;
+import org.apache.flink.streaming.api.operators.StreamOperatorParameters;
 import org.apache.flink.streaming.runtime.streamrecord.StreamRecord;
 import rept.Results.Result;
 
@@ -31,6 +39,8 @@ final class Outbox extends AbstractStreamOperator<Result> implements OneInputStr
     private static final Integer KEY = 0;
     // The stored fields of a batch. A change needs new state names, and a migration.
     private static final int ID = 0, CHECKPOINT = 1, FIRST = 2, STOP = 3, MILLIS = 4, OUTPUT = 5;
+    // The outputs that wait for the regular checkpoint. Node records are committed with their window's.
+    private static final int LOCAL = 1, REJECTED = 3;
 
     private final List<String> topics;
     private final Properties client;
@@ -39,17 +49,21 @@ final class Outbox extends AbstractStreamOperator<Result> implements OneInputStr
     private transient List<long[]> restored, sealed;
     private transient long[] filling;
     private transient long next;
+    private transient boolean hastened;
+    private final transient OperatorEventGateway hastener;
 
-    private Outbox(List<String> topics, Properties client) {
+    private Outbox(StreamOperatorParameters<Result> parameters, List<String> topics, Properties client) {
+        super(parameters);
         this.topics = topics;
         this.client = client;
+        hastener = parameters.getOperatorEventDispatcher().getOperatorEventGateway(getOperatorID());
     }
 
     static SingleOutputStreamOperator<Result> of(
             DataStream<byte[]> envelopes, List<String> topics, Properties client) {
         return envelopes
                 .keyBy(new OneKey(), Types.INT)
-                .transform("unpack", TypeInformation.of(Result.class), new Outbox(topics, client));
+                .transform("unpack", TypeInformation.of(Result.class), new Factory(topics, client));
     }
 
     @Override
@@ -84,6 +98,10 @@ final class Outbox extends AbstractStreamOperator<Result> implements OneInputStr
             filling[OUTPUT] = result.output;
             output.collect(new StreamRecord<>(result));
         });
+        if (!hastened && filling[OUTPUT] != LOCAL && filling[OUTPUT] != REJECTED) {
+            hastened = true;
+            hastener.sendEventToCoordinator(new Hastener.Awaited());
+        }
     }
 
     /** It runs before anything new is sent, so that windows stay in order. */
@@ -121,6 +139,7 @@ final class Outbox extends AbstractStreamOperator<Result> implements OneInputStr
             filling[CHECKPOINT] = checkpointId;
             sealed.add(filling);
             filling = null;
+            hastened = false;
         }
         stored.update(new ArrayList<>(sealed));
     }
@@ -132,6 +151,35 @@ final class Outbox extends AbstractStreamOperator<Result> implements OneInputStr
         setCurrentKey(KEY);
         while (!sealed.isEmpty() && sealed.get(0)[CHECKPOINT] <= checkpointId) {
             drop(sealed.remove(0));
+        }
+    }
+
+    private static final class Factory extends AbstractStreamOperatorFactory<Result>
+            implements OneInputStreamOperatorFactory<byte[], Result>, CoordinatedOperatorFactory<Result> {
+        private static final long serialVersionUID = 1;
+        private final List<String> topics;
+        private final Properties client;
+
+        Factory(List<String> topics, Properties client) {
+            this.topics = topics;
+            this.client = client;
+        }
+
+        @Override
+        @SuppressWarnings("unchecked")
+        public <T extends StreamOperator<Result>> T createStreamOperator(StreamOperatorParameters<Result> parameters) {
+            return (T) new Outbox(parameters, topics, client);
+        }
+
+        @Override
+        @SuppressWarnings("rawtypes")
+        public Class<? extends StreamOperator> getStreamOperatorClass(ClassLoader loader) {
+            return Outbox.class;
+        }
+
+        @Override
+        public OperatorCoordinator.Provider getCoordinatorProvider(String name, OperatorID id) {
+            return new Hastener.Maker(id);
         }
     }
 

@@ -2,9 +2,11 @@ package rept;
 
 import java.nio.ByteBuffer;
 import java.nio.ByteOrder;
+import java.nio.charset.StandardCharsets;
 import org.apache.flink.api.common.functions.FlatMapFunction;
 import org.apache.flink.api.common.typeinfo.PrimitiveArrayTypeInfo;
 import org.apache.flink.api.common.typeinfo.Types;
+import org.apache.flink.runtime.execution.SuppressRestartsException;
 import org.apache.flink.runtime.state.KeyGroupRangeAssignment;
 import org.apache.flink.streaming.api.datastream.DataStream;
 import org.apache.flink.streaming.api.datastream.KeyedStream;
@@ -17,11 +19,30 @@ import org.apache.flink.util.Collector;
 public final class Routes {
     private static final int OUT = -1;
     private static final int EVERY_SHARD = -2;
+    private static final int REFUSAL = -3;
 
     private Routes() {}
 
     static ByteBuffer reading(byte[] envelope) {
         return ByteBuffer.wrap(envelope).order(ByteOrder.LITTLE_ENDIAN);
+    }
+
+    /** A stage cannot go on, and no restart would help. job/flink/rest.py knows this class's name. */
+    public static final class Refusal extends RuntimeException {
+        private static final long serialVersionUID = 1;
+
+        Refusal(String reason) {
+            super(reason, null, false, false);
+        }
+    }
+
+    private static int addressOf(byte[] envelope) {
+        int address = reading(envelope).getInt();
+        if (address == REFUSAL) {
+            String reason = new String(envelope, 4, envelope.length - 4, StandardCharsets.UTF_8);
+            throw new SuppressRestartsException(new Refusal(reason));
+        }
+        return address;
     }
 
     /**
@@ -68,7 +89,7 @@ public final class Routes {
 
         @Override
         public void flatMap(byte[] envelope, Collector<Row> out) {
-            int shard = reading(envelope).getInt();
+            int shard = addressOf(envelope);
             if (shard == EVERY_SHARD) {
                 for (int key : keys) {
                     out.collect(Row.of(key, envelope));
@@ -93,7 +114,7 @@ public final class Routes {
 
         @Override
         public void flatMap(byte[] envelope, Collector<byte[]> out) {
-            if (reading(envelope).getInt() == OUT) {
+            if (addressOf(envelope) == OUT) {
                 out.collect(envelope);
             }
         }

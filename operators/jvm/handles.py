@@ -31,10 +31,17 @@ def environment(settings: dict[str, str], *, inherited: bool) -> StreamExecution
     return StreamExecutionEnvironment(make(configuration(settings)))
 
 
-def setting(env: StreamExecutionEnvironment, key: str, default: str) -> str:
-    """One of the environment's Flink settings."""
-    given = get_j_env_configuration(env._j_stream_execution_environment)
-    return str(given.getString(key, default))
+def callers_settings() -> dict[str, str]:
+    """The configuration that `flink run`, or an application cluster, gives to its program."""
+    env = StreamExecutionEnvironment.get_execution_environment()
+    return dict(get_j_env_configuration(env._j_stream_execution_environment).toMap())
+
+
+def load_file_systems(settings: Any) -> None:
+    """Loads the plug-ins in FLINK_PLUGINS_DIR, which a MiniCluster does not do by itself."""
+    core = jvm().org.apache.flink.core
+    plugins = core.plugin.PluginUtils.createPluginManagerFromRootFolder(settings)
+    core.fs.FileSystem.initialize(settings, plugins)
 
 
 def parallelism_of(stream: DataStream) -> int:

@@ -33,6 +33,8 @@ JAR_SETS = {
     ),
     # Eclipse's compiler runs on a plain Java runtime, so users need no JDK.
     "java-compiler": JarSet(["org.eclipse.jdt:ecj:3.40.0"]),
+    # The plug-in of 2.2.0 serves every Flink 2.2.
+    "flink-s3": JarSet(["org.apache.flink:flink-s3-fs-presto:2.2.0"]),
     "kafka": JarSet(
         ["org.apache.kafka:kafka_2.13:4.3.1", "org.slf4j:slf4j-simple:1.7.36"],
         with_dependencies=True,

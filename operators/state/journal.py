@@ -57,6 +57,11 @@ class Journal:
         return typed(self._head or {}, kind)
 
     @property
+    def is_new(self) -> bool:
+        """Whether nothing was restored."""
+        return self._head is None
+
+    @property
     def durable(self) -> bool:
         return self._store is not None
 

@@ -1,7 +1,7 @@
 """Envelopes: the byte strings that a stage emits.
 
 The first four bytes are an address, by which Routes.java sends an envelope to one shard of the next
-stage, to all of them, or out of the job.
+stage, to all of them, or out of the job. A refusal fails the job.
 """
 
 import struct
@@ -13,6 +13,7 @@ from rept.operators.state.packing import pack, typed, unpack
 
 EVERY_SHARD = -2
 _OUT = -1
+_REFUSAL = -3
 _ADDRESS = struct.Struct("<i")
 _OUT_HEADER = struct.Struct("<ii")
 _SIZES = struct.Struct("<ii")
@@ -34,6 +35,11 @@ class Output(IntEnum):
 def to_shard(shard: int, message: object) -> bytes:
     """The envelope that takes one of the classes of messages.py to a shard, or to EVERY_SHARD."""
     return pack(message, _ADDRESS.pack(shard))
+
+
+def refusal(reason: str) -> bytes:
+    """The envelope that fails the job for good. Flink would restart it after an exception."""
+    return _ADDRESS.pack(_REFUSAL) + reason.encode("utf-8", "backslashreplace")
 
 
 def opened(envelope: bytes, kind: type[Message]) -> Message:

@@ -65,3 +65,34 @@ setup_python() {
     fi
     PATH="$venv/bin:$PATH"
 }
+
+# Puts the servers and checkers of the deployment tests in .venv. None is started as a service.
+setup_deploy_tools() {
+    local tools=$venv/tools conda
+    PATH="$PATH:$tools/conda/bin:$tools/debian/usr/bin"
+    if ! command -v weed >/dev/null || ! command -v actionlint >/dev/null ||
+        ! command -v docker-compose >/dev/null; then
+        conda=$(command -v micromamba || command -v mamba || command -v conda) || {
+            echo "error: micromamba is missing; it installs SeaweedFS, actionlint and Compose" >&2
+            exit 1
+        }
+        echo "Installing SeaweedFS, actionlint and Compose into $tools." >&2
+        "$conda" create --quiet --yes --prefix "$tools/conda" --override-channels \
+            --channel conda-forge seaweedfs actionlint docker-compose >/dev/null
+    fi
+    [ -e /usr/share/zookeeper/bin/zkServer.sh ] || command -v zkServer >/dev/null ||
+        apt_install zookeeper || give_up ZooKeeper zookeeper zookeeper zookeeper
+    # Installing Debian's package would start a Prometheus that listens on every interface.
+    command -v promtool >/dev/null || unpack_prometheus "$tools/debian" ||
+        give_up Prometheus prometheus golang-github-prometheus prometheus
+}
+
+unpack_prometheus() {
+    command -v apt-get >/dev/null && mkdir -p "$1" || return 1
+    apt-cache show prometheus >/dev/null 2>&1 || apt_install ca-certificates # reads the lists
+    (
+        cd "$1" && apt-get download -qq prometheus 2>/dev/null || exit 1
+        apt-get download -qq promtool 2>/dev/null || true # a package of its own in newer releases
+        for package in *.deb; do dpkg -x "$package" . && rm "$package"; done
+    )
+}

@@ -4,6 +4,7 @@ from pathlib import Path
 import pytest
 from support.broker import Broker
 from support.cluster import Cluster, copy_of_source, install, install_release, pip
+from support.services import Store
 
 
 @pytest.hookimpl(tryfirst=True)
@@ -66,3 +67,15 @@ def cluster(_cluster):
 def released(tmp_path_factory):
     """The `rept` command of the release that wrote state format 1."""
     return install_release(tmp_path_factory.mktemp("released"))
+
+
+@pytest.fixture(scope="session")
+def store(tmp_path_factory):
+    """An S3 server. Its keys are in this process's environment from here on."""
+    store = Store(tmp_path_factory.mktemp("store"))
+    with pytest.MonkeyPatch.context() as patch:
+        for name, value in store.env.items():
+            patch.setenv(name, value)
+        store.start()
+        yield store
+    store.process.kill()

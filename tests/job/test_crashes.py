@@ -111,12 +111,12 @@ def test_a_cancelled_task_waits_for_its_worker_before_it_cleans_up(broker, clust
             job.cancel()
             wait_for(lambda: log_says("Triggering cancellation of task code Source"))
             time.sleep(3)
-            assert not log_says("Closing environment")
+            assert not log_says("Closed RocksDB State Backend")
         finally:
             for worker in alive(workers):
                 worker.resume()
         wait_for(lambda: job.status() == "CANCELED", "the job to end", 45)
-        assert log_says("Closing environment")
+        assert log_says("Closed RocksDB State Backend")
     cluster.wait_until_ready()
 
 

@@ -19,8 +19,8 @@ STORE_PASSWORD = "st0re-Battery-Staple"
 _LOGIN = "org.apache.kafka.common.security.plain.PlainLoginModule required"
 
 
-def _lasting_port():
-    """A free port below the ephemeral range, so no client takes it while the broker is down."""
+def lasting_port():
+    """A free port below the ephemeral range, so no client takes it while its server is down."""
     return next(port for port in random.Random().sample(range(20_000, 30_000), 99) if is_free(port))
 
 
@@ -29,12 +29,12 @@ class Broker:
 
     def __init__(self, folder, settings=None):
         self.settings = settings or {}
-        self.folder, self.port, self.secure_port = folder, _lasting_port(), _lasting_port()
+        self.folder, self.port, self.secure_port = folder, lasting_port(), lasting_port()
         self.address, self.secure_address = (
             f"127.0.0.1:{p}" for p in (self.port, self.secure_port)
         )
-        self._controller, self._names = _lasting_port(), itertools.count()
-        self.relayed_port, self.relay_port = _lasting_port(), _lasting_port()
+        self._controller, self._names = lasting_port(), itertools.count()
+        self.relayed_port, self.relay_port = lasting_port(), lasting_port()
         """A third listener, which tells its clients to come through a Relay."""
         self.store = folder / "store.p12"
         keytool = Path(java()).resolve().with_name("keytool")

@@ -11,6 +11,7 @@ import yaml
 from rept.job.flink.rest import UnreachableError, request
 from rept.job.system.processes import free_port
 from rept.operators.jvm.jars import flink_home, flink_jars, own_jar
+from rept.operators.jvm.maven import fetch
 from support import ROOT
 from support.processes import Background
 
@@ -57,41 +58,64 @@ def install_release(folder):
     return install(folder / "venv", folder / "source")
 
 
-class Cluster:
-    """A standalone Flink with the settings and the number of TaskManagers of docker-compose.yml."""
+def compose_settings():
+    return yaml.safe_load(COMPOSE["services"]["taskmanager"]["environment"]["FLINK_PROPERTIES"])
 
-    def __init__(self, folder, rept):
-        self.folder, self.rept, port = folder, rept, free_port()
+
+class Distribution:
+    """Flink as deploy/Dockerfile lays it out, with these settings, and every port on loopback."""
+
+    def __init__(self, folder, settings, env=None):
+        self.folder, self.started, port = folder, [], free_port()
         self.address = f"127.0.0.1:{port}"
-        service = COMPOSE["services"]["taskmanager"]
-        settings = yaml.safe_load(service["environment"]["FLINK_PROPERTIES"])
+        self.metrics_ports = [free_port() for _ in range(6)]
         hosts = ["jobmanager.rpc.address", "jobmanager.bind-host", "rest.address"]
         hosts += ["rest.bind-address", "taskmanager.host", "taskmanager.bind-host"]
         shipped = yaml.safe_load((flink_home() / "conf" / "config.yaml").read_text())
-        settings |= dict.fromkeys(hosts, "127.0.0.1") | {
+        settings = settings | dict.fromkeys(hosts, "127.0.0.1")
+        settings |= {
             "rest.port": port,
             "jobmanager.rpc.port": free_port(),
             "io.tmp.dirs": str(folder),
             "env.java.opts.all": f"{shipped['env']['java']['opts']['all']} -javaagent:{own_jar()}",
-            "metrics.reporter.prometheus.port": ",".join(str(free_port()) for _ in range(6)),
+            "metrics.reporter.prometheus.port": ",".join(map(str, self.metrics_ports)),
+            "python.client.executable": sys.executable,
         }
         shutil.copytree(flink_home() / "conf", folder / "conf")
         (folder / "conf" / "config.yaml").write_text(yaml.safe_dump(settings, width=10_000))
         self.env = {"FLINK_CONF_DIR": str(folder / "conf"), "FLINK_LOG_DIR": str(folder)}
-        (folder / "lib").mkdir()
-        for jar in flink_jars("lib/*.jar", "opt/flink-python*.jar"):
-            (folder / "lib" / jar.name).symlink_to(jar)
-        self.size, self.started = service["scale"], []
-        self.jobmanager = self._start("jobmanager")
-        self.taskmanagers = [self._start("taskmanager") for _ in range(self.size)]
+        self.env |= {"FLINK_PLUGINS_DIR": str(folder / "plugins"), **(env or {})}
+        self._link("lib", flink_jars("lib/*.jar", "opt/flink-python*.jar"))
+        self._link("plugins/prometheus", flink_jars("plugins/metrics-prometheus/*.jar"))
+        if "s3.endpoint" in settings:
+            self._link("plugins/s3", fetch("flink-s3").glob("*.jar"))
 
-    def _start(self, role, *, lib=True):
-        """Start a process. With `lib`, Flink's Python jar is in lib/, as in deploy/Dockerfile."""
+    def _link(self, name, jars):
+        (self.folder / name).mkdir(parents=True)
+        for jar in jars:
+            (self.folder / name / jar.name).symlink_to(jar)
+
+    def start(self, role, *arguments, lib=True):
+        """Start a process. With `lib`, Flink's Python jar is in lib/, as in the image."""
         env = {**self.env, "FLINK_LIB_DIR": str(self.folder / "lib")} if lib else self.env
-        script = flink_home() / "bin" / f"{role}.sh"
+        command = ["bash", flink_home() / "bin" / f"{role}.sh", "start-foreground", *arguments]
         folder = self.folder / f"{role}-{len(self.started)}"
-        self.started.append(Background(folder, "bash", script, "start-foreground", env=env))
+        self.started.append(Background(folder, *command, env=env))
         return self.started[-1]
+
+    def close(self):
+        for process in self.started:
+            process.kill()
+
+
+class Cluster(Distribution):
+    """A session cluster with the settings and the number of TaskManagers of docker-compose.yml."""
+
+    def __init__(self, folder, rept):
+        super().__init__(folder, compose_settings())
+        self.rept, self.size = rept, COMPOSE["services"]["taskmanager"]["scale"]
+        self.jobmanager = self.start("jobmanager")
+        self.taskmanagers = [self.start("taskmanager") for _ in range(self.size)]
 
     def wait_until_ready(self):
         def ready():
@@ -109,13 +133,9 @@ class Cluster:
         victim = self.taskmanagers.pop(0)
         assert victim.workers()
         victim.kill()
-        self.taskmanagers.append(self._start("taskmanager", lib=False))
+        self.taskmanagers.append(self.start("taskmanager", lib=False))
 
     def cancel_jobs(self):
         for job in request(self.address, "/jobs")["jobs"]:
             if job["status"] in ("RUNNING", "RESTARTING"):
                 request(self.address, f"/jobs/{job['id']}?mode=cancel", method="PATCH")
-
-    def close(self):
-        for process in self.started:
-            process.kill()

@@ -10,7 +10,7 @@ import time
 
 import psutil
 
-from rept.job.flink.rest import Job, UnreachableError
+from rept.job.flink.rest import Job, NotFoundError, UnreachableError, request
 from support import REPT
 
 # Jobs in tests are over before Java's optimising compiler would pay for itself.
@@ -110,28 +110,15 @@ class Background:
         wait_for(lambda: not alive(family), "the killed processes to end", 30)
 
 
-class Run(Background):
-    """`rept run` on a topic."""
-
-    def __init__(self, folder, topic, *options, rept=REPT):
-        self.state = folder / "state"
-        source = [*topic.options, "--out-prefix", topic.name, "--state-dir", self.state]
-        super().__init__(folder, rept, "run", *source, "--json", *options)
-
-    @property
-    def job(self):
-        address = self.said(r"dashboard: http://(\S+)")[1]
-        return Job(address, json.loads((self.state / "job.json").read_text())["job"])
-
-    def windows(self):
-        return [json.loads(line) for line in self.stdout.splitlines(True) if line.endswith("\n")]
+class Watching:
+    """Waits on the `job` of a class that also has `until`."""
 
     def gauges_show(self, **expected):
         """Wait for the gauges to take these values, or to pass these tests."""
         job, gauges = self.job, {}
 
         def check():
-            with contextlib.suppress(UnreachableError):
+            with contextlib.suppress(UnreachableError, NotFoundError):
                 gauges.update(job.gauges())
             return all(
                 name in gauges and (want(gauges[name]) if callable(want) else gauges[name] == want)
@@ -143,3 +130,22 @@ class Run(Background):
         except AssertionError as error:
             raise AssertionError(f"{gauges}: {error}") from None
         return gauges
+
+
+class Run(Background, Watching):
+    """`rept run` on a topic."""
+
+    def __init__(self, folder, topic, *options, rept=REPT, state=None, env=None):
+        self.state = state or folder / "state"
+        source = [*topic.options, "--out-prefix", topic.name, "--state-dir", self.state]
+        super().__init__(folder, rept, "run", *source, "--json", *options, env=env)
+
+    @property
+    def job(self):
+        address = self.said(r"dashboard: (?:http://)?(\S+)")[1]
+        if isinstance(self.state, str):  # in a bucket, and the job is embedded
+            return Job(address, request(address, "/jobs")["jobs"][0]["id"])
+        return Job(address, json.loads((self.state / "job.json").read_text())["job"])
+
+    def windows(self):
+        return [json.loads(line) for line in self.stdout.splitlines(True) if line.endswith("\n")]

@@ -8,6 +8,7 @@ from rept._model.edges import SECOND
 from rept._synthetic import traffic
 from rept.job.flink.rest import request
 from rept.job.kafka.producer import packed
+from support.answers import by_place, counted
 from support.processes import Run
 
 START, HOURS, MESH_HOUR = 1_767_571_200, 17, 15
@@ -58,3 +59,20 @@ class Story:
         self.send_until(checkpoint_hour)
         self.await_checkpoint()
         self.send_until(crash_hour)
+
+    def finish(self):
+        """Send the rest, and wait for every window but the last, which stays open."""
+        self.send_until(HOURS)
+        self.run.until(lambda: len(self.topic.records("global")) >= HOURS - 1, "the windows")
+
+    def check_published(self, hours=HOURS - 1):
+        """Each record of the first `hours` windows is there once, and equals `rept count`'s."""
+        windows, nodes = counted(self.folder, self.file, *self.options)
+        starts = [window["window_start"] for window in windows[:hours]]
+        assert windows[MESH_HOUR]["alert"]
+        assert self.topic.records("global") == windows[:hours]
+        assert by_place(self.topic.records("local")) == [
+            node for node in nodes if node["window_start"] in starts
+        ]
+        assert self.topic.records("alerts") == [each for each in windows[:hours] if each["alert"]]
+        assert self.topic.records("rejected") == []

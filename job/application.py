@@ -1,0 +1,112 @@
+"""The job in Flink's application mode, where the cluster starts `rept run` and outlives it.
+
+The platform owns the job's id, its checkpoints and their restore. After each failover it runs this
+again, and keeps the job that it has recovered in place of the one submitted here.
+"""
+
+import contextlib
+import re
+import sys
+from collections.abc import Callable
+from dataclasses import replace
+
+from rept._model.errors import ReptError
+from rept.job.flink.checkpoints import (
+    FOLDER,
+    MODE,
+    RESUME_FROM,
+    checkpoint_settings,
+    state_settings,
+)
+from rept.job.flink.environment import JOB_SETTINGS, callers_settings, started
+from rept.job.flink.state_dir import JobNote, StateDir
+from rept.job.storage.places import storage_at
+from rept.job.topic_job import (
+    ANOTHER_JOB,
+    TopicJob,
+    entering,
+    resumed,
+    still_running,
+    topology,
+    warn_of_idle_subtasks,
+)
+
+SHARDS = 4
+"""The default. It cannot follow the parallelism, which the platform changes at will."""
+
+_OLDER_NAMES = {
+    "state.backend": "state.backend.type",
+    "state.backend.incremental": "execution.checkpointing.incremental",
+    "state.checkpoints.dir": FOLDER,
+    "execution.savepoint.path": RESUME_FROM,
+    "restart-strategy": "restart-strategy.type",
+}
+_IN_A_STATE_DIR = re.compile(r"(?:file:/*(?=/))?(.+)/(?:savepoints|checkpoints/\w+)/[^/]+")
+
+
+def platform_settings() -> dict[str, str] | None:
+    """The configuration of the application cluster that started this process, if one did."""
+    given = callers_settings()
+    if given.get("execution.target") != "embedded":
+        return None
+    return {_OLDER_NAMES[key]: given[key] for key in _OLDER_NAMES.keys() & given.keys()} | given
+
+
+def submit(
+    plan: TopicJob, platform: dict[str, str], state: StateDir | None, note: Callable[[str], None]
+) -> None:
+    """Hands the job to the cluster. With `state`, that decides where it is kept and resumed."""
+    defaults = JOB_SETTINGS | checkpoint_settings(plan.checkpoint_seconds)
+    defaults["python.executable"] = sys.executable
+    settings = {key: platform.get(key, value) for key, value in defaults.items()}
+    _check(platform | settings | plan.placement.overrides, state)
+    with contextlib.ExitStack() as stack:
+        latest = None
+        if state:
+            stack.enter_context(state.storage.locked(ANOTHER_JOB))
+            earlier = state.read()
+            if earlier and not earlier.application:
+                still_running(earlier, plan.placement, state)
+            if latest := state.latest():
+                plan = resumed(plan, earlier, state) if earlier else plan
+                note(f"Resuming from {state}/{latest}")
+            settings |= state_settings(state, latest)
+        if not latest:
+            plan = _as_the_platform_restores(entering(plan), platform)
+        warn_of_idle_subtasks(plan, note)
+
+        flink = stack.enter_context(started(plan.placement, None))
+        topology(env := flink.environment(settings), plan)
+        layout = plan.layout
+        noted = JobNote(layout.shape(), flink.address, False, "", layout.entry, application=True)
+        if state:
+            state.write(noted)
+        job = str(env.execute_async(plan.title).get_job_id())
+        if state:
+            state.write(replace(noted, job=job))
+    note(f"The cluster runs job {job}.")
+
+
+def _check(settings: dict[str, str], state: StateDir | None) -> None:
+    if not (state or settings.get(FOLDER)):
+        raise ReptError(
+            f"the cluster has no place for checkpoints; set {FOLDER} in Flink's configuration, "
+            "or give --state-dir"
+        )
+    if settings[MODE].upper() != "EXACTLY_ONCE":
+        raise ReptError(f"{MODE} is {settings[MODE]}; counts are right only with EXACTLY_ONCE")
+
+
+def _as_the_platform_restores(plan: TopicJob, platform: dict[str, str]) -> TopicJob:
+    """A savepoint that lies in a --state-dir has a note of its options. Others have none."""
+    if not (path := platform.get(RESUME_FROM, "").removesuffix("/_metadata").rstrip("/")):
+        return plan
+    earlier = None
+    # Only Flink may be able to read there. The stages check the options all the same.
+    with contextlib.suppress(ReptError, OSError):
+        if match := _IN_A_STATE_DIR.fullmatch(path):
+            state = StateDir(storage_at(match[1], platform))
+            earlier = state.read()
+    if earlier:
+        return resumed(plan, earlier, state)
+    return replace(plan, layout=replace(plan.layout, expects_state=True))
