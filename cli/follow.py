@@ -8,7 +8,7 @@ from rept.cli.display import Display
 from rept.cli.terminal import note
 from rept.job.flink.rest import url_of
 from rept.job.flink.startup import under_flink_run
-from rept.job.flink.state import StateDir
+from rept.job.flink.state_dir import StateDir
 from rept.job.supervisor import Supervisor
 from rept.job.topic_job import TopicJob, running
 from rept.operators.tally_gauges import TOO_EARLY
