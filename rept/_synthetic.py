@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from rept._core.order import joined
 from rept._model.edges import SECOND, EdgeBatch, Int64s
 
 HOUR = 3600
@@ -25,6 +26,8 @@ class Hour:
     packets: EdgeBatch
     mesh: list[str]
     """The planted hosts; empty in an ordinary hour."""
+    formed: tuple[int, int] | None = None
+    """With `forming`: the times of the mesh's first and last packet. Each pair sends one."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -50,12 +53,20 @@ def random_meshes(hours: int, count: int, *, first: int, seed: int) -> dict[int,
 
 
 def traffic(
-    start: int, hours: int, meshes: dict[int, int], *, seed: int = 0, repeats: float = 12.0
+    start: int,
+    hours: int,
+    meshes: dict[int, int],
+    *,
+    seed: int = 0,
+    repeats: float = 12.0,
+    forming: int | None = None,
 ) -> Iterator[Hour]:
     """Consecutive hours from epoch second `start`.
 
     `meshes` maps an hour's index to its number of planted hosts, and changes nothing else about
-    the pairs that talk. `repeats` is about the mean number of packets per pair and hour.
+    the pairs that talk. `repeats` is about the mean number of packets per pair and hour. A mesh
+    talks all its hour; or with `forming`, for so many seconds from a random moment of that hour,
+    which may take it into the next.
     """
     network = _Network(np.random.default_rng([seed, 0]))
     mood = 0.0
@@ -67,9 +78,18 @@ def traffic(
         pairs = network.pairs(random, _rhythm(begins) * np.exp(mood))
         members = np.sort(random.choice(_CLIENTS, meshes.get(index, 0), replace=False))
         mesh = _all_pairs(members)
-        pairs = np.concatenate([pairs, mesh[random.random(len(mesh)) < MESH_DENSITY]])
-        packets = _packets(random, network.keys[pairs], begins, repeats)
-        yield Hour(begins, packets, [_dotted(key) for key in network.keys[members].tolist()])
+        mesh = mesh[random.random(len(mesh)) < MESH_DENSITY]
+        hosts = [_dotted(key) for key in network.keys[members].tolist()]
+        if forming is None or not hosts:
+            packets = _packets(random, network.keys[np.concatenate([pairs, mesh])], begins, repeats)
+            yield Hour(begins, packets, hosts)
+            continue
+        usual = _packets(random, network.keys[pairs], begins, repeats)
+        time = (begins + random.integers(HOUR)) * SECOND + random.integers(
+            0, forming * SECOND, len(mesh)
+        )
+        packets = joined([usual, EdgeBatch(*network.keys[mesh.T], time)])
+        yield Hour(begins, packets, hosts, (int(time.min()), int(time.max())))
 
 
 class _Network:
