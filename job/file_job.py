@@ -10,6 +10,7 @@ from pathlib import Path
 from rept._core.sorter import EdgeSorter
 from rept._formats.options import ReadOptions
 from rept._model.edges import EdgeBatch
+from rept._model.settings import NO_STEPS
 from rept.job.flink.checkpoints import checkpoint_settings, state_settings
 from rept.job.flink.environment import JOB_ID, Placement, started
 from rept.job.flink.rest import url_of
@@ -40,7 +41,9 @@ def run_files(
         if layout.settings.memory:
             batches = _in_time_order(batches, layout.settings.shares.waiting)
         if not spool(batches, frames):
-            layout = replace(layout, settings=replace(layout.settings, window_seconds=None))
+            if layout.settings.every_seconds or layout.settings.slide_seconds:
+                note(f"warning: {NO_STEPS}")
+            layout = replace(layout, settings=layout.settings.untimed())
         if not frames.stat().st_size:
             return
         flink = stack.enter_context(started(placement, None))

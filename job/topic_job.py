@@ -98,7 +98,8 @@ def topology(env: Any, plan: TopicJob) -> None:
     records = handles.read_topic(env, topic, source, starts)
     frames = batched(records, plan.placement.parallelism, chained=env.is_chaining_enabled())
     results = counted(frames, layout, plan.reading, probe)
-    handles.write_topics(results, [*result_topics(plan.out_prefix)], sink, prefix)
+    topics = result_topics(plan.out_prefix, running=bool(layout.settings.every_seconds))
+    handles.write_topics(results, [*topics], sink, prefix)
 
 
 def _by_partition(offsets: dict[int, int]) -> list[int]:

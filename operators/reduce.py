@@ -2,10 +2,9 @@
 
 from collections.abc import Iterator
 
-from rept._core.estimates import reduce_nodes
 from rept._core.plans import plan_for
 from rept._core.shard import Partial
-from rept._output.records import heading, leading_nodes, node_lines
+from rept._output.records import heading, node_lines, summarised
 from rept.operators.layout import Layout
 from rept.operators.messages import Counters, CountStatus, Summaries
 from rept.operators.state.gather import Gather
@@ -28,9 +27,10 @@ class ReduceStage:
         for window, share in message.windows:
             if (partials := self._gather.add(window.key, message.sender, share)) is None:
                 continue
-            nodes, summary = reduce_nodes(self._plan, partials, leading_nodes(settings))
+            running = window.until is not None
+            nodes, summary = summarised(self._plan, settings, partials, running=running)
             summaries.append((window, summary))
-            if nodes and self._layout.node_records and window.until is None:
+            if nodes and self._layout.node_records and not running:
                 head = heading(settings.window_seconds, window.number, settings.slide_seconds)
                 yield from to_output(Output.LOCAL, node_lines(head, nodes, summary.m == 1))
         statuses = []

@@ -8,7 +8,7 @@ import numpy as np
 
 from rept._core import triangle_free
 from rept._core.capped.window import CappedWindow
-from rept._core.estimates import NodeEstimates, WindowEstimate, reduce_nodes, reduce_window
+from rept._core.estimates import NodeEstimates, WindowEstimate, reduce_window
 from rept._core.order import Waiting, in_common_order, joined
 from rept._core.plans import Plan, plan_for
 from rept._core.repeat_filter import Distinct
@@ -17,7 +17,7 @@ from rept._core.threads import cores
 from rept._model.edges import MAX_TIME, EdgeBatch
 from rept._model.schedule import Schedule
 from rept._model.settings import Settings
-from rept._output.records import leading_nodes
+from rept._output.records import leading_nodes, summarised
 
 Progress = Callable[[float, float | None], None]
 """Is told how much is done, and of how much."""
@@ -61,9 +61,11 @@ def _counter(settings: Settings) -> Shard | CappedWindow:
     return (Shard if settings.memory is None else CappedWindow)(settings, threads=cores())
 
 
-def _reduced(partials: list[Partial], settings: Settings) -> tuple[NodeEstimates, WindowEstimate]:
+def _reduced(
+    partials: list[Partial], settings: Settings, *, running: bool = False
+) -> tuple[NodeEstimates, WindowEstimate]:
     plan = plan_for(settings)
-    nodes, summary = reduce_nodes(plan, partials, leading_nodes(settings))
+    nodes, summary = summarised(plan, settings, partials, running=running)
     return nodes, reduce_window(plan, [summary], leading_nodes(settings))
 
 
@@ -127,9 +129,8 @@ class _Window:
         ):
             return _NO_NODES, estimate
         counter = self._count()
-        if running and isinstance(counter, CappedWindow):
-            return _reduced(counter.peek(), self._settings)
-        return _reduced(counter.partials(), self._settings)
+        look = counter.peek if running and isinstance(counter, CappedWindow) else counter.partials
+        return _reduced(look(), self._settings, running=running)
 
 
 class _Counters:

@@ -197,7 +197,7 @@ def _run_files(
     tally, layout = Tally(), replace(layout, node_records=display.node_file is not None)
     batches = read(files, reading, tally)
     for output, lines in run_files(batches, layout, placement, state_dir, checkpoint_seconds, note):
-        if output == Output.GLOBAL:
+        if output in (Output.GLOBAL, Output.RUNNING):
             display.show(("", "the job", line.encode()) for line in lines)
         elif output == Output.LOCAL and display.node_file:
             display.node_file.write_lines(lines)
@@ -264,14 +264,14 @@ def _on_topic(layout: Layout, kafka: "Kafka", source: TopicOptions) -> Layout:
     from rept.job.kafka.rights import check_rights
 
     topic = topics.checked_name(source.topic, "--topic")
-    results = topics.result_topics(source.out_prefix)
+    results = topics.result_topics(source.out_prefix, running=bool(layout.settings.every_seconds))
     if topic in results:
         raise UsageError(f"--topic {topic} is also a result topic; choose another --out-prefix")
     check_rights(kafka, topic, [*results])
     if source.until_end and topic not in topics.existing_topics(kafka):
         raise ReptError(f"there is no topic {topic} at {kafka.brokers}")
     if not source.until_end and layout.settings.window_seconds is None:
-        warn("with --window all, nothing is published until a run with --until-end")
+        warn("with --window all, no window is published until a run with --until-end")
     if created := topics.create_missing(kafka, {topic: topics.EDGE_PARTITIONS, **results}):
         check_rights(kafka, topic, [*results])
         note(f"Created the topics {', '.join(created)}.")

@@ -4,6 +4,8 @@ import contextlib
 import time
 from collections.abc import Iterator
 
+from kafka import TopicPartition
+
 from rept._model.errors import ReptError
 from rept.job.kafka.clients import Kafka
 from rept.job.kafka.topics import partitions_of
@@ -11,30 +13,42 @@ from rept.job.kafka.topics import partitions_of
 _PATIENCE_SECONDS = 30
 
 
+Message = tuple[str, str, bytes | None]
+"""A record's topic, its place in words, and its value."""
+
+
 class ResultReader:
-    """Yields each message as (topic, place, value)."""
+    """Yields the messages of some topics, each topic's in their order."""
 
     def __init__(self, kafka: Kafka, topics: list[str], *, from_start: bool) -> None:
-        self._kafka = kafka
+        self._kafka, self._from_start = kafka, from_start
         self._consumer = kafka.consumer(max_poll_records=10_000)
-        with kafka.explained("read the results"):
-            self._partitions = [p for topic in topics for p in partitions_of(self._consumer, topic)]
+        self._partitions: list[TopicPartition] = []
+        self.add(topics)
+
+    def add(self, topics: list[str]) -> None:
+        """Reads these topics too."""
+        with self._kafka.explained("read the results"):
+            places = {p: self._consumer.position(p, 10_000) for p in self._partitions}
+            new = [p for topic in topics for p in partitions_of(self._consumer, topic)]
+            self._partitions += new
             self._consumer.assign(self._partitions)
-            if not from_start:
-                for partition, end in self._consumer.end_offsets(self._partitions, 10_000).items():
-                    self._consumer.seek(partition, end)
+            if not self._from_start:
+                places |= self._consumer.end_offsets(new, 10_000)
+            for partition, place in places.items():
+                self._consumer.seek(partition, place)
 
     def close(self) -> None:
         self._consumer.close(autocommit=False, timeout_ms=1_000)
 
-    def poll(self, seconds: float) -> Iterator[tuple[str, str, bytes | None]]:
+    def poll(self, seconds: float) -> Iterator[Message]:
         with self._kafka.explained("read the results"):
             batches = self._consumer.poll(timeout_ms=seconds * 1000)
         for (topic, partition), records in batches.items():
             for record in records:
                 yield topic, f"{topic}, partition {partition}, offset {record.offset}", record.value
 
-    def to_end(self, *, committing: bool = False) -> Iterator[tuple[str, str, bytes | None]]:
+    def to_end(self, *, committing: bool = False) -> Iterator[Message]:
         """With `committing`, wait for a transaction that the brokers are still completing."""
         level = "read_uncommitted" if committing else "read_committed"
         with (
@@ -49,3 +63,9 @@ class ResultReader:
                 for message in self.poll(0.1):
                     yield message
                     deadline = time.monotonic() + _PATIENCE_SECONDS
+
+    def caught_up(self) -> bool:
+        """Whether all that is committed by now has been yielded."""
+        with self._kafka.explained("read the results"):
+            ends = self._consumer.end_offsets(self._partitions, 10_000)
+            return all(self._consumer.position(p, 10_000) >= end for p, end in ends.items())

@@ -10,7 +10,7 @@ from rept.job.kafka.clients import Kafka
 
 EDGE_PARTITIONS = 4
 # In the order of `Output` in envelopes.py. One partition keeps window records in time order.
-_RESULT_PARTITIONS = {"global": 1, "local": 4, "alerts": 1, "rejected": 1}
+_RESULT_PARTITIONS = {"global": 1, "local": 4, "alerts": 1, "rejected": 1, "running": 1}
 
 
 def checked_name(name: str, option: str) -> str:
@@ -19,10 +19,17 @@ def checked_name(name: str, option: str) -> str:
     return name
 
 
-def result_topics(prefix: str) -> dict[str, int]:
-    """The names, each with the number of partitions that it is made with."""
+def result_topics(prefix: str, *, running: bool = False) -> dict[str, int]:
+    """The names, each with the number of partitions that it is made with.
+
+    That of the running records comes last, and only with `running`: no other job needs it.
+    """
     checked_name(prefix, "--out-prefix")
-    return {f"{prefix}.{suffix}": count for suffix, count in _RESULT_PARTITIONS.items()}
+    return {
+        f"{prefix}.{suffix}": count
+        for suffix, count in _RESULT_PARTITIONS.items()
+        if running or suffix != "running"
+    }
 
 
 def existing_topics(kafka: Kafka) -> set[str]:

@@ -107,7 +107,7 @@ final class Outbox extends AbstractStreamOperator<Result> implements OneInputStr
     /** It runs before anything new is sent, so that windows stay in order. */
     private void settleRestored() throws Exception {
         for (long[] batch : restored) {
-            String topic = topics.get((int) batch[OUTPUT]);
+            String topic = Topics.name(topics, (int) batch[OUTPUT]);
             switch (Receipts.find(client, topic, batch[ID], batch[MILLIS])) {
                 case ABORTED -> {
                     LOG.warn("Kafka aborted the results of checkpoint {}; sending them again.", batch[CHECKPOINT]);

@@ -32,7 +32,7 @@ import rept.Results.Result;
 /** Flink's Kafka source and sink, with the two schemas that PyFlink cannot express. */
 public final class Topics {
     // The outputs that are read in time order, which only one partition keeps.
-    private static final int GLOBAL = 0, ALERTS = 2;
+    private static final int GLOBAL = 0, ALERTS = 2, RUNNING = 4;
 
     private Topics() {}
 
@@ -61,6 +61,11 @@ public final class Topics {
                 .build();
         Outbox.of(envelopes, List.copyOf(topics), properties(client)).uid("rept unpack").setParallelism(1)
                 .sinkTo(new Publisher(sink, prefix)).name("publish").uid("rept sink").setParallelism(1);
+    }
+
+    /** A job without --every lists no running topic, but may have to settle what an earlier run sent there. */
+    static String name(List<String> topics, int output) {
+        return output < topics.size() ? topics.get(output) : topics.get(GLOBAL).replaceFirst("global$", "running");
     }
 
     private static Properties properties(Map<String, String> values) {
@@ -119,9 +124,10 @@ public final class Topics {
         /** No timestamp: with event time on it, retention would delete the results of a replay. */
         @Override
         public ProducerRecord<byte[], byte[]> serialize(Result result, KafkaSinkContext context, Long time) {
-            Integer partition = result.output == GLOBAL || result.output == ALERTS ? Integer.valueOf(0) : null;
+            boolean ordered = result.output == GLOBAL || result.output == ALERTS || result.output == RUNNING;
+            Integer partition = ordered ? Integer.valueOf(0) : null;
             return new ProducerRecord<>(
-                    topics.get(result.output), partition, result.key, result.value, List.of(Receipts.header(result.batch)));
+                    name(topics, result.output), partition, result.key, result.value, List.of(Receipts.header(result.batch)));
         }
 
         /** Tells the sink where to look for transactions that a crash left open. */

@@ -10,16 +10,19 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from rept._alerts.node_shares import CANDIDATES, RISEN_SCORE, NodeHistory, Rise, least_risen, rises
+from rept._alerts.node_shares import CANDIDATES, LEAST_RISEN, RISEN_SCORE, NodeHistory, Rise, rises
 from rept._alerts.series import Series, Verdict
 from rept._model.errors import ReptError
 
-__all__ = ["CANDIDATES", "MOST_NAMED", "WARM_UP", "Baseline"]
+__all__ = ["CANDIDATES", "EARLY_CANDIDATES", "MOST_NAMED", "WARM_UP", "Baseline", "may_have_risen"]
 
 WARM_UP = 12
 """The number of first windows, which the baseline learns from but which never alert."""
 
 MOST_NAMED = 50
+
+EARLY_CANDIDATES = 512
+"""The most nodes of a running record that are compared with their history, at every step."""
 
 _THRESHOLD = 4.5
 _LEAST_RISE = 5.0
@@ -96,19 +99,16 @@ class Baseline:
         if self._windows < WARM_UP:
             return None
         start, triangles = int(start), max(float(triangles), 0.0)
-        node_counts: list[float] = counts.tolist()
+        high = may_have_risen(counts)
+        nodes, node_counts = nodes[:high], counts[:high].tolist()
         noise, node_noise = _noises(triangles, variance, unit)
         total = self._total.judge(start, triangles, noise)
         level = max(total.clipped, total.expected) + 1
-        high = int(np.count_nonzero(counts > least_risen(node_noise)))
-        _, excess = self._nodes.observe(
-            nodes[:high], node_counts[:high], level, node_noise, learn=False
-        )
+        usual, excess = self._nodes.observe(nodes, node_counts, level, node_noise, learn=False)
         gained = min(excess / 3, triangles)
         group = self._group.judge(start, gained, _GROUP_STEP + float(unit))
         if (unusual := self._unusual(triangles, total, gained, group)) is None:
             return None
-        usual, _ = self._nodes.observe(nodes, node_counts, level, node_noise, learn=False)
         whole = max(unusual[0], total.expected) + 1
         return _alert(*unusual, rises(nodes, node_counts, usual, whole, node_noise))
 
@@ -161,6 +161,11 @@ class Baseline:
         self._total = Series(self._window_seconds, rhythmic=True, state=state["total"])
         self._group = Series(self._window_seconds, rhythmic=False, state=state["group"])
         self._nodes = NodeHistory(self._window_seconds, state["nodes"])
+
+
+def may_have_risen(counts: NDArray[np.float64]) -> int:
+    """How many of the highest of these nodes an early alert draws on."""
+    return min(int(np.count_nonzero(counts > LEAST_RISEN)), EARLY_CANDIDATES)
 
 
 def _noises(triangles: float, variance: float, unit: float) -> tuple[float, float]:

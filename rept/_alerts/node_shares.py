@@ -13,6 +13,9 @@ CANDIDATES = 4096
 RISEN_SCORE = 3.5
 """A node has risen when its count is this many deviations above its usual one."""
 
+LEAST_RISEN = (1 + RISEN_SCORE / 2) ** 2 - 1
+"""No node with a count up to this has risen, whatever its history."""
+
 _NODES_KEPT = 2 * CANDIDATES
 _LONGEST_KEY = 64
 _STEADY_NOISE = 0.15
@@ -126,11 +129,6 @@ def rises(
             score = (sqrt(count + 1) - sqrt(expected + 1)) / spread
             found.append(Rise(score, node, count, expected))
     return sorted(found, key=lambda rise: (-rise.score, rise.node))
-
-
-def least_risen(noise: float) -> float:
-    """No node with a count up to this has risen, whatever its history."""
-    return (1 + RISEN_SCORE * _spread(0, 0, noise)) ** 2 - 1
 
 
 def _spread(expected: float, variance: float, noise: float) -> float:

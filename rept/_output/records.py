@@ -3,14 +3,16 @@
 import copy
 import json
 import struct
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from datetime import datetime, timedelta
 from typing import Any
 
 import numpy as np
 
-from rept._alerts.baseline import CANDIDATES, Baseline
-from rept._core.estimates import NodeEstimates, WindowEstimate
+from rept._alerts.baseline import CANDIDATES, Baseline, may_have_risen
+from rept._core.estimates import NodeEstimates, Summary, WindowEstimate, reduce_nodes
+from rept._core.plans import Plan
+from rept._core.shard import Partial
 from rept._model.edges import SECOND
 from rept._model.schema import SCHEMA
 from rept._model.settings import Settings
@@ -56,6 +58,18 @@ def node_lines(head: Record, nodes: NodeEstimates, exact: bool) -> Iterator[tupl
 def leading_nodes(settings: Settings) -> int:
     """How many of the highest nodes a window's record and alert draw on."""
     return settings.top if settings.window_seconds is None else max(settings.top, CANDIDATES)
+
+
+def summarised(
+    plan: Plan, settings: Settings, partials: Sequence[Partial], *, running: bool
+) -> tuple[NodeEstimates, Summary]:
+    """`reduce_nodes` for a record. Naming nodes is most of a step's work, so it names fewer."""
+    nodes, summary = reduce_nodes(plan, partials, 0)
+    count = leading_nodes(settings)
+    if running:
+        count = min(count, max(settings.top, may_have_risen(nodes.triangles)))
+    summary.leading = nodes.leading(count)
+    return nodes, summary
 
 
 class Reporter:
