@@ -2,6 +2,7 @@
 
 import contextlib
 import json
+import math
 import re
 import subprocess
 import sys
@@ -16,8 +17,9 @@ import click
 import numpy as np
 
 from benchmarks import inputs
+from benchmarks.application import application_cluster
 from benchmarks.in_process import count
-from benchmarks.measure import REPT, Bench, Outcome, agree, lone_row, row, seconds, timed
+from benchmarks.measure import REPT, Bench, Outcome, agree, limit_row, lone_row, row, seconds, timed
 from rept._core.threads import cores
 from rept._formats.writer import json_lines
 from rept._model.edges import SECOND, EdgeBatch
@@ -36,6 +38,7 @@ T = TypeVar("T")
 PEER = [sys.executable, "-m", "benchmarks.flink_peers"]
 _SLOW_PEER_SECONDS = 12
 _SQL_SECONDS = 600
+_WARM_UP_SECONDS = 15
 
 
 def run(file: Path, *options: object) -> Outcome:
@@ -212,19 +215,30 @@ def checkpoints(bench: Bench) -> None:
 
 def delay(bench: Bench) -> None:
     """Measure how long after a live window closes a read_committed consumer gets its record."""
+    work = "from a window's end, plus `--lateness`, to its committed record"
+    lone_row(f"{work}, embedded", _delays(bench, lambda: [REPT]), "s")
+    with contextlib.ExitStack() as stack:
+        delays = _delays(bench, partial(application_cluster, bench, stack))
+    limit_row(f"{work}, in application mode", delays, "s", at_most=3)
+
+
+def _delays(bench: Bench, rept: Callable[[], list[str]]) -> list[float]:
     windows, delays = 5 * bench.runs, list[float]()
     with _broker(bench) as broker:
         create_missing(broker, {"edges": EDGE_PARTITIONS, **result_topics("rept")})
+        # Longer than the spacing of hastened checkpoints, and out of step with the regular ones.
         options = ["--brokers", broker.brokers, "--window", "3s", "--lateness", "0s"]
-        with _Job(bench, REPT, "run", *options) as job:
-            job.source_counter()
+        with _Job(bench, *rept(), "run", *options) as job:
             sender = job.enter_context(contextlib.closing(Sender(broker, "edges")))
             reader = ResultReader(broker, ["rept.global"], from_start=True)
             job.callback(reader.close)
-            src, dst = inputs.uniform(2_000)
-            while len(delays) < windows + 5:
+            (src, dst), warm = inputs.uniform(2_000), math.inf
+            while len(delays) < windows:
+                job.wait_for(lambda: job.process.poll() is None)
                 sender.send(EdgeBatch(src, dst, np.full(len(src), int(time.time() * SECOND))))
                 for _, _, value in reader.poll(0.05):
                     end = np.datetime64(json.loads(value or b"")["window_end"][:-1], "s")
-                    delays.append(time.time() - end.astype(int))
-    lone_row("from a window's end, plus `--lateness`, to its committed record", delays[5:], "s")
+                    warm = min(warm, time.time() + _WARM_UP_SECONDS)
+                    if end.astype(int) > warm:
+                        delays.append(time.time() - end.astype(int))
+    return delays

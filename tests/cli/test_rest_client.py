@@ -5,7 +5,8 @@ import threading
 
 import pytest
 
-from rept.job.flink.rest import UnreachableError, request
+from rept._model.errors import UsageError
+from rept.job.flink.rest import UnreachableError, request, url_of
 
 
 def test_a_closed_port_is_named_with_the_reason():
@@ -29,3 +30,23 @@ def test_another_kind_of_server_is_one_clear_line(reply):
         threading.Thread(target=answer, daemon=True).start()
         with pytest.raises(UnreachableError, match=r"it does not answer as Flink does$"):
             request(f"127.0.0.1:{server.getsockname()[1]}", "/overview")
+
+
+@pytest.mark.parametrize(
+    ("cluster", "url"),
+    [
+        ("jobmanager:8081", "http://jobmanager:8081"),
+        ("[::1]:8081", "http://[::1]:8081"),
+        ("https://flink.example/", "https://flink.example"),
+        ("https://flink.example:8443/team/rept/", "https://flink.example:8443/team/rept"),
+    ],
+)
+def test_the_spellings_of_an_address(cluster, url):
+    assert url_of(cluster).url == url
+
+
+@pytest.mark.parametrize("cluster", ["flink", "ftp://flink", "https://", "https://me:hush@flink"])
+def test_a_bad_address_is_refused_without_its_password(cluster):
+    with pytest.raises(UsageError, match="HOST:PORT") as refusal:
+        url_of(cluster)
+    assert "hush" not in str(refusal.value)
