@@ -12,6 +12,7 @@ from rept.cli.commands.broker import broker
 from rept.cli.commands.count import count
 from rept.cli.commands.demo import demo
 from rept.cli.commands.evaluate import evaluate
+from rept.cli.commands.explain import explain
 from rept.cli.commands.inspect import inspect
 from rept.cli.commands.produce import produce
 from rept.cli.commands.report import report
@@ -24,7 +25,7 @@ _INTERRUPTED = 130
 
 
 @click.group(
-    commands=[broker, count, demo, evaluate, inspect, produce, report, run, stop, watch],
+    commands=[broker, count, demo, evaluate, explain, inspect, produce, report, run, stop, watch],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 @click.version_option(__version__, prog_name="rept")

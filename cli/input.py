@@ -53,8 +53,8 @@ def _closing(batches: Iterator["EdgeBatch"], bar: contextlib.ExitStack) -> Itera
             raise kind(f"{error} (rept inspect shows how the input is read)") from None
 
 
-def refuse_overwriting(local: Path | None, files: Sequence[str]) -> None:
+def refuse_overwriting(local: Path | None, files: Sequence[str], option: str = "--local") -> None:
     if local is not None and local.exists():
         for name in files:
             if Path(name).exists() and local.samefile(name):
-                raise UsageError(f"--local {local} would overwrite the input; name another file")
+                raise UsageError(f"{option} {local} would overwrite the input; name another file")

@@ -14,9 +14,10 @@ _AHEAD = 16
 class NodeIndex:
     """Numbers node keys from 0, in order of first appearance."""
 
-    def __init__(self) -> None:
-        self._keys = np.empty(64, np.int64)
-        self._slots = np.zeros(128, np.int32)
+    def __init__(self, room: int = 64) -> None:
+        """`room` is a power of two. In a roomy index, a key that is absent is quick to rule out."""
+        self._keys = np.empty(room, np.int64)
+        self._slots = np.zeros(2 * room, np.int32)
         self._count = 0
 
     def __len__(self) -> int:
@@ -42,6 +43,22 @@ class NodeIndex:
             self._keys = np.empty(2 * len(known), np.int64)
             self._slots = np.zeros(4 * len(known), np.int32)
             _number(known, np.empty(len(known), np.int32), 0, self._slots, self._keys, 0)
+
+    def find(self, keys: Int64s) -> Int32s:
+        """The number of each key, or -1 where it has none."""
+        numbers: Int32s = _find(keys, self._slots, self._keys)
+        return numbers
+
+
+@kernel
+def _find(keys: Int64s, slots: Int32s, known: Int64s) -> Int32s:
+    numbers, mask = np.empty(len(keys), np.int32), np.uint64(len(slots) - 1)
+    for row in range(len(keys)):
+        slot = mix(keys[row]) & mask
+        while slots[slot] != 0 and known[np.uint32(slots[slot] - 1)] != keys[row]:
+            slot = (slot + np.uint64(1)) & mask
+        numbers[row] = slots[slot] - 1
+    return numbers
 
 
 @kernel

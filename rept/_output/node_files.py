@@ -109,7 +109,7 @@ class _Csv(NodeFile):
         self._writer.writerow(_FIELDS)
 
     def _write_columns(self, columns: dict[str, list[Any]]) -> None:
-        columns["node"] = [_inert(name) for name in columns["node"]]
+        columns["node"] = [inert(name) for name in columns["node"]]
         columns["exact"] = ["true" if exact else "false" for exact in columns["exact"]]
         self._writer.writerows(zip(*(columns[name] for name in _FIELDS), strict=True))
         self._file.flush()
@@ -118,7 +118,7 @@ class _Csv(NodeFile):
         self._file.close()
 
 
-def _inert(name: str) -> str:
+def inert(name: str) -> str:
     """Escape a name, so that a spreadsheet cannot run it as a formula, nor a terminal obey it."""
     if not name.isprintable():
         name = printable(name)

@@ -1,0 +1,198 @@
+"""`rept explain`: the edges behind some hosts' counts in one window."""
+
+import contextlib
+import json
+import sys
+from collections.abc import Iterable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import click
+
+from rept._formats.options import ReadOptions
+from rept._model.errors import ReptError, UsageError
+from rept._model.settings import format_duration, parse_window
+from rept._model.tally import Tally
+from rept.cli import options as shared
+from rept.cli.input import read, refuse_overwriting
+from rept.cli.options import DURATION, PATH, Parsed, group, option
+from rept.cli.terminal import announce_compiling, note, progress, warn
+
+if TYPE_CHECKING:
+    from rept._core.neighbourhood import Mesh
+    from rept._model.edges import EdgeBatch
+    from rept.cli.span import Span
+
+_SUFFIXES = (".html", ".graphml", ".csv")
+
+
+@dataclass(frozen=True)
+class Topic:
+    brokers: str | None
+    topic: str
+    lateness: float
+    kafka_config: Path | None
+
+
+def _json_name(text: str) -> str:
+    with contextlib.suppress(ValueError, RecursionError):
+        if isinstance(name := json.loads(text), str):
+            return name
+    raise UsageError(f"{text!r} is not a JSON string, with its double quotes")
+
+
+@click.command(short_help="Show the edges behind some hosts' triangles in one window.")
+@click.argument("files", metavar="[FILE...]", nargs=-1)
+@option("--node", "nodes", metavar="NAME", multiple=True, help="A host. Repeat it for more.")
+@option(
+    "--node-json",
+    "odd_nodes",
+    type=Parsed("string", _json_name),
+    multiple=True,
+    help="The same as a JSON string, for a name that cannot be typed.",
+)
+@option("--at", metavar="TIME", help="A time in the window, such as 2026-01-31T08:00.")
+@option(
+    "--window",
+    type=Parsed("duration", parse_window),
+    default="1h",
+    help="Window length, such as 30s, 5m, 1h or 7d; or all.",
+)
+@option("--slide", type=DURATION, help="Windows overlap: take the last to start by --at.")
+@option("--until", metavar="TIME", help="Only the records before this time, as in an early alert.")
+@option("--top", type=click.IntRange(0), default=10, help="Partners listed per host; 0 lists all.")
+@shared.json_option
+@option("-o", "--output", type=PATH, metavar="FILE", help="Write .html, .graphml or .csv.")
+@group(
+    "source",
+    Topic,
+    shared.brokers_option(required=False),
+    shared.topic_option,
+    option("--lateness", type=DURATION, default="1m", help="The topic's disorder, as in rept run."),
+    shared.kafka_config_option,
+)
+@shared.reading_options
+def explain(
+    files: tuple[str, ...],
+    nodes: tuple[str, ...],
+    odd_nodes: tuple[str, ...],
+    at: str | None,
+    window: int | None,
+    slide: float | None,
+    until: str | None,
+    top: int,
+    as_json: bool,
+    output: Path | None,
+    source: Topic,
+    reading: ReadOptions,
+) -> None:
+    """Show, exactly, the edges of the triangles that these hosts are in, in the window that holds
+    --at. Read the files or the topic with the options that counted them. It needs no Java.
+
+    \b
+    Examples:
+      rept explain flows.csv --at 2026-01-31T08:00 --node 10.0.0.7
+      rept explain --brokers localhost:9092 --at 2026-01-31T08:00 --node 10.0.0.7 -o mesh.html
+      rept explain graph.txt --node 107 --node 348 -o mesh.graphml
+    """
+    if bool(files) == bool(source.brokers):
+        raise UsageError("give either files or --brokers HOST:PORT, which reads the edge topic")
+    if not (hosts := [*nodes, *odd_nodes]) or not all(hosts):
+        raise UsageError("name a host with --node, as in --node 10.0.0.7")
+    if slide is not None and (not window or slide < 1 or slide % 1 or window % slide):
+        raise UsageError(
+            f"--slide must be whole seconds and divide --window; {format_duration(slide)} does not"
+        )
+    if output and output.suffix.lower() not in _SUFFIXES:
+        raise UsageError(f"-o {output}: the name must end in .html, .graphml or .csv")
+    if output and not output.parent.is_dir():
+        raise ReptError(f"cannot write {output}: there is no folder {output.parent}")
+    refuse_overwriting(output, files, "-o")
+
+    announce_compiling()
+    from rept._core.threads import ahead
+    from rept._output.edge_files import write_json
+    from rept.cli.partners import partner_lines
+    from rept.cli.span import Span
+
+    span, tally = Span(window, int(slide or 0), at, until, reading.timezone), Tally()
+    if files:
+        mesh, doubts = _mesh(ahead(read(files, reading, tally), 2), span, hosts), list[str]()
+    else:
+        mesh, doubts = _from_topic(source, reading, span, hosts, tally)
+    if mesh is None:
+        raise ReptError(span.why_empty(tally, is_whole=bool(files)))
+    if as_json:
+        write_json(mesh, sys.stdout)
+    elif not output:
+        click.echo("\n".join(partner_lines(mesh, span.title, doubts, top)))
+    if as_json or output:
+        for doubt in doubts:
+            warn(doubt)
+        for name, contacts in zip(mesh.names, mesh.contacts, strict=False):
+            if not contacts:
+                warn(f"{name} has no edge in this window")
+    note(f"{tally}; {span.records:,} in the window")
+    if output:
+        _write(output, mesh, span.title, doubts)
+    elif mesh.total and not as_json:
+        note("To draw it, add -o mesh.html")
+
+
+def _mesh(batches: Iterable["EdgeBatch"], span: "Span", hosts: list[str]) -> "Mesh | None":
+    """None if the window has no record at all."""
+    from rept._core.neighbourhood import Neighbourhood
+
+    with contextlib.closing(Neighbourhood(hosts)) as neighbourhood:
+        for edges in batches:
+            neighbourhood.add(span.inside(edges))
+        return neighbourhood.mesh() if span.records else None
+
+
+def _from_topic(
+    source: Topic, reading: ReadOptions, span: "Span", hosts: list[str], tally: Tally
+) -> tuple["Mesh | None", list[str]]:
+    """The mesh, and the reasons why the window may lack records."""
+    from rept._model.edges import SECOND
+    from rept.job.kafka.clients import Kafka
+    from rept.job.kafka.span_reader import SpanReader
+    from rept.job.kafka.topics import checked_name
+
+    span.require_time()
+    kafka = Kafka(str(source.brokers), source.kafka_config)
+    topic, lateness = checked_name(source.topic, "--topic"), round(source.lateness * SECOND)
+    with (
+        SpanReader(kafka, topic, reading, span.start, span.end, lateness) as reader,
+        progress("Reading") as update,
+    ):
+        mesh = _mesh(reader.batches(tally, update), span, hosts)
+    doubts = [f"{topic}: {text}, so records may still come" for text in reader.pending[:1]]
+    if reader.deleted:
+        if mesh is None:
+            raise ReptError(
+                f"{topic}: retention has deleted the window {span.title}: {reader.deleted[0]}"
+            )
+        doubts.append(f"{topic}: retention may have deleted part of it: {reader.deleted[0]}")
+    if doubts and reading.strict:
+        raise ReptError(f"the window is incomplete: {doubts[-1]} (--strict)")
+    return mesh, doubts
+
+
+def _write(output: Path, mesh: "Mesh", title: str, doubts: list[str]) -> None:
+    from rept._output.edge_files import write_csv, write_graphml
+    from rept._page.drawing import MOST_HOSTS, draw
+    from rept.cli.partners import counted
+
+    kind, cut = output.suffix.lower(), ""
+    try:
+        with output.open("w", encoding="utf-8", newline="") as file:
+            if kind == ".html":
+                file.write(draw(mesh, title, doubts))
+                cut = f"; the densest {MOST_HOSTS} hosts are drawn" * (len(mesh.names) > MOST_HOSTS)
+            else:
+                (write_csv if kind == ".csv" else write_graphml)(mesh, file)
+    except OSError as error:
+        raise ReptError(f"cannot write {output}: {error.strerror or error}") from None
+    sizes = {"host": len(mesh.names), "edge": len(mesh.src), "triangle": mesh.total}
+    note(f"Wrote {output}: {', '.join(counted(n, noun) for noun, n in sizes.items())}{cut}")
