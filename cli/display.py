@@ -6,6 +6,7 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from rept.cli.explaining import Explainer
 from rept.cli.table import Printer
 from rept.cli.terminal import note, warn
 
@@ -18,10 +19,15 @@ _NODES_AT_ONCE = 10_000
 
 class Display(contextlib.ExitStack):
     def __init__(
-        self, *, as_json: bool, local: Path | None = None, port: int | None = None
+        self,
+        *,
+        as_json: bool,
+        local: Path | None = None,
+        port: int | None = None,
+        explainer: Explainer | None = None,
     ) -> None:
         super().__init__()
-        self.printer = Printer(as_json=as_json, live=True)
+        self.printer = Printer(as_json=as_json, live=True, explainer=explainer)
         self.node_file = self.page = None
         if local is not None:
             from rept._output.node_files import open_node_file
@@ -30,7 +36,9 @@ class Display(contextlib.ExitStack):
         if port is not None:
             from rept._page.server import LivePage
 
-            self.page = self.enter_context(LivePage(port))
+            if explainer:
+                self.callback(explainer.close)
+            self.page = self.enter_context(LivePage(port, explainer))
             note(f"Page: {self.page.url}")
 
     def reader(self, kafka: "Kafka", prefix: str, *, from_start: bool) -> "ResultReader":

@@ -11,6 +11,7 @@ from rept._formats.options import FORMATS, ReadOptions
 from rept._model.errors import UsageError
 from rept._model.memory import parse_size
 from rept._model.settings import DEFAULT_BUDGET, METHODS, Settings, parse_duration, parse_window
+from rept.cli.explaining import words
 
 Command = Callable[..., Any]
 Decorator = Callable[[Command], Command]
@@ -31,6 +32,7 @@ class Parsed(click.ParamType):
 
 DURATION = Parsed("duration", parse_duration)
 SIZE = Parsed("size", parse_size)
+WORDS = Parsed("arguments", words)
 PORT = click.IntRange(1, 65535)
 PATH = click.Path(path_type=Path)
 

@@ -8,10 +8,7 @@ import numpy as np
 from rept._core.neighbourhood import Mesh
 from rept._model.escaping import printable
 from rept._output.edge_files import iso_times
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+from rept.cli.terminal import counted
 
 
 def partner_lines(mesh: Mesh, title: str, doubts: Sequence[str], top: int) -> Iterator[str]:
@@ -22,8 +19,8 @@ def partner_lines(mesh: Mesh, title: str, doubts: Sequence[str], top: int) -> It
     if mesh.named > 1:
         among, pairs = np.count_nonzero(mesh.dst < mesh.named), mesh.named * (mesh.named - 1) // 2
         yield (
-            f"The {mesh.named} named hosts (*) are in {counted(mesh.total, 'triangle')}, which link "
-            f"{among:,} of their {counted(pairs, 'pair')} and "
+            f"The {mesh.named} named hosts (*) are in {counted(mesh.total, 'triangle')}, "
+            f"which link {among:,} of their {counted(pairs, 'pair')} and "
             f"{counted(len(mesh.names) - mesh.named, 'other host')}."
         )
     triangles = mesh.node_triangles()

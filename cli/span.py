@@ -1,10 +1,13 @@
 """The span of time that `rept explain` is asked about: one window, or its part before --until."""
 
+from dataclasses import replace
+
 from rept._formats.options import ReadOptions
 from rept._formats.rows import BadRecord
 from rept._formats.times import TimeReader
 from rept._model.edges import MAX_TIME, SECOND, EdgeBatch
 from rept._model.errors import UsageError
+from rept._model.folded import records_in
 from rept._model.tally import Tally
 from rept._output.records import iso_time
 from rept.cli.terminal import warn
@@ -57,9 +60,9 @@ class Span:
             self._earliest, self._latest = min(self._earliest, first), max(self._latest, last)
             if first < self.start or last >= self.end:
                 rows = ((edges.time >= self.start) & (edges.time < self.end)).nonzero()[0]
-                # Not `take`, which would sort out the names, although few of them are needed.
-                edges = EdgeBatch(edges.src[rows], edges.dst[rows], edges.time[rows], edges.names)
-        self.records += len(edges)
+                # With names, `take` would sort out those of every row, and few are needed.
+                edges = replace(replace(edges, names={}).take(rows), names=edges.names)
+        self.records += records_in(edges)
         return edges
 
     def why_empty(self, tally: Tally, *, is_whole: bool) -> str:
@@ -67,7 +70,9 @@ class Span:
         if self._earliest > self._latest:
             return f"the input has no edge to explain: {tally}"
         seen = "the input runs" if is_whole else "the nearest records run"
-        return f"no record lies in {self.title}; {seen} from {_period(self._earliest, self._latest)}"
+        return (
+            f"no record lies in {self.title}; {seen} from {_period(self._earliest, self._latest)}"
+        )
 
 
 def _time(option: str, text: str, zone: str | None) -> int:

@@ -8,6 +8,8 @@ from typing import Any
 import click
 
 from rept._model.escaping import printable
+from rept.cli.explaining import Explainer
+from rept.cli.terminal import note
 
 Record = dict[str, Any]
 _ROW = "{:<19}  {:>13}  {:<23}  {:>10}  {:>9}  "
@@ -19,8 +21,8 @@ _INCOMPLETE = "  INCOMPLETE: records of this window may be missing, so its count
 class Printer:
     """Prints window records. With `live` it flushes each, for readers that follow the output."""
 
-    def __init__(self, *, as_json: bool, live: bool) -> None:
-        self._as_json, self._live = as_json, live
+    def __init__(self, *, as_json: bool, live: bool, explainer: Explainer | None = None) -> None:
+        self._as_json, self._live, self._explainer = as_json, live, explainer
         self._styled = sys.stdout.isatty()
         self._room = shutil.get_terminal_size((140, 24)).columns - len(_HEAD)
         self.windows = 0
@@ -36,10 +38,19 @@ class Printer:
             lines += self._incomplete(record)
             if record.get("alert"):
                 lines.append(self._style(_alert(record["alert"]), fg="red", bold=True))
+        lines += self._explain(record)
         self.windows += 1
         sys.stdout.write("\n".join(lines) + "\n")
         if self._live:
             sys.stdout.flush()
+
+    def _explain(self, record: Record) -> list[str]:
+        """The line with an alert's command. Beside JSON Lines it is a note instead."""
+        if not (self._explainer and (command := self._explainer.command(record))):
+            return []
+        if self._as_json:
+            note(f"To see the edges behind the alert: {command}")
+        return [] if self._as_json else [f"    {command}"]
 
     def _style(self, text: str, **style: Any) -> str:
         return click.style(text, **style) if self._styled else text

@@ -20,6 +20,10 @@ def warn(text: str) -> None:
     note(f"warning: {text}")
 
 
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
 def announce_compiling() -> None:
     """Print a note when kernels must be compiled, as on a first run. This imports Numba."""
     from rept._jit import on_first_compile

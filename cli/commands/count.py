@@ -13,6 +13,7 @@ from rept._formats.options import ReadOptions
 from rept._model.errors import UsageError
 from rept._model.settings import Settings
 from rept._model.tally import Tally
+from rept.cli import explaining
 from rept.cli.arrivals import Interruption, arrivals
 from rept.cli.input import NO_TRIANGLE, read, refuse_overwriting
 from rept.cli.options import (
@@ -97,7 +98,8 @@ def count(
         update = bar.enter_context(progress("Reading", shown=closing is None))
         batches = read(files, reading, tally, update, starved)
         node_file = local and stack.enter_context(contextlib.closing(open_node_file(local)))
-        printer, found = Printer(as_json=as_json, live=closing is not None), Counter[str]()
+        explainer, found = explaining.of_files(files, reading), Counter[str]()
+        printer = Printer(as_json=as_json, live=closing is not None, explainer=explainer)
 
         def show(results: Iterable["WindowResult"]) -> None:
             for result in results:

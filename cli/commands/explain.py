@@ -17,7 +17,7 @@ from rept._model.tally import Tally
 from rept.cli import options as shared
 from rept.cli.input import read, refuse_overwriting
 from rept.cli.options import DURATION, PATH, Parsed, group, option
-from rept.cli.terminal import announce_compiling, note, progress, warn
+from rept.cli.terminal import announce_compiling, counted, note, progress, warn
 
 if TYPE_CHECKING:
     from rept._core.neighbourhood import Mesh
@@ -182,7 +182,6 @@ def _from_topic(
 def _write(output: Path, mesh: "Mesh", title: str, doubts: list[str]) -> None:
     from rept._output.edge_files import write_csv, write_graphml
     from rept._page.drawing import MOST_HOSTS, draw
-    from rept.cli.partners import counted
 
     kind, cut = output.suffix.lower(), ""
     try:

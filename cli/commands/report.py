@@ -5,7 +5,9 @@ from pathlib import Path
 import click
 
 from rept._model.errors import ReptError, UsageError
-from rept.cli.terminal import note
+from rept.cli.explaining import Explainer
+from rept.cli.options import WORDS
+from rept.cli.terminal import counted, note
 
 
 @click.command(short_help="Save results as one HTML page.")
@@ -19,7 +21,14 @@ from rept.cli.terminal import note
     help="The file to write.",
 )
 @click.option("--title", help="The page's heading.  [default: the first file's name]")
-def report(files: tuple[str, ...], output: str, title: str | None) -> None:
+@click.option(
+    "--explain-with",
+    type=WORDS,
+    help="The input and its reading options, in quotes, for each alert's explain command.",
+)
+def report(
+    files: tuple[str, ...], output: str, title: str | None, explain_with: list[str] | None
+) -> None:
     """Save results as one HTML page that needs no network.
 
     The files hold the window records that --json prints; - is standard input. Add the node records
@@ -40,7 +49,7 @@ def report(files: tuple[str, ...], output: str, title: str | None) -> None:
         overwrites = False
     if overwrites:
         raise UsageError(f"-o {output} would overwrite the results; name another file")
-    results = read_results(files)
+    results = read_results(files, Explainer(explain_with or ["FILE"], "rept"))
     if title is None:
         title = "" if files[0] == "-" else Path(files[0]).name
     text = render(results, title)
@@ -49,8 +58,4 @@ def report(files: tuple[str, ...], output: str, title: str | None) -> None:
     except OSError as error:
         raise ReptError(f"cannot write {output}: {error.strerror or error}") from None
     alerts = sum(window.alert is not None for window in results.windows)
-    note(f"Wrote {output}: {_counted(len(results.windows), 'window')}, {_counted(alerts, 'alert')}")
-
-
-def _counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+    note(f"Wrote {output}: {counted(len(results.windows), 'window')}, {counted(alerts, 'alert')}")

@@ -5,14 +5,17 @@ from pathlib import Path
 import click
 
 from rept._model.errors import ReptError
+from rept.cli import explaining
 from rept.cli.display import Display
 from rept.cli.options import (
+    WORDS,
     brokers_option,
     json_option,
     kafka_config_option,
     local_option,
     option,
     out_prefix_option,
+    topic_option,
 )
 from rept.cli.terminal import note
 
@@ -30,6 +33,12 @@ from rept.cli.terminal import note
 @json_option
 @local_option
 @kafka_config_option
+@topic_option
+@option(
+    "--explain-with",
+    type=WORDS,
+    help="The job's reading options and --lateness, in quotes, for each alert's explain command.",
+)
 def watch(
     brokers: str,
     out_prefix: str,
@@ -38,6 +47,8 @@ def watch(
     as_json: bool,
     local: Path | None,
     kafka_config: Path | None,
+    topic: str,
+    explain_with: list[str] | None,
 ) -> None:
     """Print the committed window records from the start of their topic, and follow it."""
     import time
@@ -51,7 +62,11 @@ def watch(
     missing = needed - existing_topics(kafka)
     if missing and until_end:
         raise ReptError(f"there is no topic {min(missing)} at {brokers}; rept run creates it")
-    with interruptible(), Display(as_json=as_json, local=local, port=serve) as display:
+    explainer = explaining.of_topic(brokers, topic, kafka_config, more=explain_with or ())
+    with (
+        interruptible(),
+        Display(as_json=as_json, local=local, port=serve, explainer=explainer) as display,
+    ):
         try:
             if missing:
                 note(f"Waiting for rept run to create the topic {min(missing)}.")

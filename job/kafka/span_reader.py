@@ -126,7 +126,7 @@ class SpanReader(contextlib.ExitStack):
         return times, after
 
     def _check_start(self, partition: PartitionView) -> None:
-        """Note if the records that are gone from the partition's start may have been in the span."""
+        """Note if the records gone from the partition's start may have been in the span."""
         times, _ = self._sample(partition.number, range(partition.start, partition.stable))
         if not len(times):
             self.deleted.append(f"partition {partition.number} has no record left")

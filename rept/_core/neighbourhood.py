@@ -17,6 +17,7 @@ from rept._core.node_index import Int32s, NodeIndex
 from rept._jit import kernel
 from rept._model.edges import EdgeBatch, Int64s, names_for
 from rept._model.errors import ReptError
+from rept._model.folded import counts_of
 from rept._model.nodes import names_of, node_key
 
 _SPOOL_IN_MEMORY = 1 << 22
@@ -84,7 +85,8 @@ class Neighbourhood:
                     self._bits = np.pad(self._bits, (0, len(self._nodes)))
                 np.bitwise_or.at(self._bits, partners, _bit(hosts[rows]))
         self._timed = edges.time is not None
-        columns = [each for each in (edges.src, edges.dst, edges.time) if each is not None]
+        present = (edges.src, edges.dst, edges.time, counts_of(edges))
+        columns = [column for column in present if column is not None]
         try:
             for column in columns:
                 self._spool.write(np.ascontiguousarray(column).data)
@@ -153,7 +155,8 @@ class Neighbourhood:
             rows, u, v = rows[shared], u[shared], v[shared]
             pair = np.maximum(u, v).astype(np.int64) << 32 | np.minimum(u, v)
             time = columns[2][rows] if self._timed else earlier + rows
-            yield np.column_stack([pair, time, np.ones(len(rows), np.int64)])
+            records = columns[3][rows] if len(columns) > 3 else np.ones(len(rows), np.int64)
+            yield np.column_stack([pair, time, records])
             earlier += shape[1]
 
 

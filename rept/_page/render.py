@@ -1,21 +1,17 @@
 """Put the page, its chart library and its data into one HTML text."""
 
-import base64
-import hashlib
-import importlib.resources
-import json
 from collections import Counter
-from string import Template
 from typing import Any
 
 from rept._page.chart_library import chart_library
+from rept._page.document import document
 from rept._page.results import POINT_SIZE, Results
 from rept._page.rows import compact
 
 MOST_POINTS = 400_000
 """The most node records in a saved page: some megabytes, which a browser still opens at once."""
 
-_SCRIPTS = ("format.js", "model.js", "panels.js", "charts.js", "page.js")
+_SCRIPTS = ("format.js", "elements.js", "model.js", "panels.js", "charts.js", "page.js")
 
 
 def render(results: Results, title: str = "") -> str:
@@ -60,26 +56,4 @@ def _hosts_that_fit(results: Results) -> list[str]:
 
 def _page(data: dict[str, Any]) -> str:
     library = chart_library()
-    script = '"use strict";\n' + "\n".join(map(_own, _SCRIPTS))
-    policy = (
-        "default-src 'none'; style-src 'unsafe-inline'; img-src data:; base-uri 'none'; "
-        f"form-action 'none'; script-src {_hash(library)} {_hash(script)}"
-    )
-    return Template(_own("page.html")).substitute(
-        policy=policy + ("; connect-src 'self'" if data["live"] else ""),
-        style=_own("page.css"),
-        # Without a literal "<", no node name can end the element that holds the data.
-        data=json.dumps(data, separators=(",", ":")).replace("<", "\\u003c"),
-        library=library,
-        script=script,
-    )
-
-
-def _hash(script: str) -> str:
-    return f"'sha256-{base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()}'"
-
-
-def _own(name: str) -> str:
-    return (
-        importlib.resources.files("rept._page").joinpath("static", name).read_text(encoding="utf-8")
-    )
+    return document("page.html", ["page.css"], _SCRIPTS, data, library=library, live=data["live"])

@@ -12,6 +12,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from rept._model.errors import ReptError
+from rept._page.offers import Explains
 from rept._page.rows import BadRecord, NodeRow, WindowRow, length_of, row_of
 
 POINT_SIZE = 4
@@ -28,7 +29,9 @@ class Results:
     """Each node's points, end to end. A window without times starts at 0 here."""
 
 
-def read_results(paths: Iterable[str | os.PathLike[str]]) -> Results:
+def read_results(
+    paths: Iterable[str | os.PathLike[str]], explainer: Explains | None = None
+) -> Results:
     """Read JSON Lines files, plain or gzipped; `-` is standard input.
 
     Of two records for one window the later counts, since a resumed job may repeat a window.
@@ -38,7 +41,7 @@ def read_results(paths: Iterable[str | os.PathLike[str]]) -> Results:
     files = [os.fspath(path) for path in paths]
     first = None
     for path in files:
-        for number, row in _rows(path):
+        for number, record, row in _rows(path):
             first = first or row
             if length_of(row) != length_of(first):
                 raise ReptError(
@@ -49,7 +52,8 @@ def read_results(paths: Iterable[str | os.PathLike[str]]) -> Results:
                 history = results.histories.setdefault(row.node, array("d"))
                 history.extend((row.start or 0, row.triangles, row.low, row.high))
             else:
-                windows[row.start] = row
+                command = explainer.command(record) if explainer else None
+                windows[row.start] = row._replace(explain=(command, None)) if command else row
     if not windows:
         raise ReptError(
             f"{', '.join(map(_label, files))}: only node records; "
@@ -59,14 +63,15 @@ def read_results(paths: Iterable[str | os.PathLike[str]]) -> Results:
     return results
 
 
-def _rows(path: str) -> Iterator[tuple[int, WindowRow | NodeRow]]:
+def _rows(path: str) -> Iterator[tuple[int, Any, WindowRow | NodeRow]]:
     label, number, found = _label(path), 0, False
     try:
         with _opened(path) as lines:
             for number, line in enumerate(lines, 1):
                 if line.strip():
                     found = True
-                    yield number, row_of(_parsed(line))
+                    record = _parsed(line)
+                    yield number, record, row_of(record)
     except BadRecord as error:
         raise ReptError(f"{label}, line {number}: {error}") from None
     except (EOFError, zlib.error, gzip.BadGzipFile):

@@ -30,6 +30,8 @@ class WindowRow(NamedTuple):
     c: float | None
     top: list[tuple[str, float]]
     alert: tuple[float, float, list[tuple[str, float, float]]] | None
+    explain: tuple[str, str | None] | None = None
+    """The alert's `rept explain` command and, on a live page, the address of its drawing."""
 
 
 class NodeRow(NamedTuple):

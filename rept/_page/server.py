@@ -11,6 +11,7 @@ from urllib.parse import parse_qsl
 
 from rept._model.errors import ReptError
 from rept._page.feed import MOST_NODE_RECORDS, MOST_WINDOWS, Feed
+from rept._page.offers import Explains, Offers
 from rept._page.render import render_live
 from rept._page.rows import BadRecord, node_row, window_row
 
@@ -23,12 +24,14 @@ class LivePage:
     def __init__(
         self,
         port: int,
+        explainer: Explains | None = None,
         *,
         most_windows: int = MOST_WINDOWS,
         most_node_records: int = MOST_NODE_RECORDS,
     ) -> None:
         self._port = port
         self._feed = Feed(most_windows, most_node_records)
+        self._offers = None if explainer is None else Offers(explainer, most_windows)
 
     @property
     def url(self) -> str:
@@ -37,7 +40,7 @@ class LivePage:
     def __enter__(self) -> Self:
         page = render_live().encode()
         try:
-            self._server = _Server(self._port, page, self._feed)
+            self._server = _Server(self._port, page, self._feed, self._offers)
         except (OSError, OverflowError) as error:
             reason = getattr(error, "strerror", None) or error
             raise ReptError(f"cannot serve the page on port {self._port}: {reason}") from None
@@ -56,7 +59,9 @@ class LivePage:
     def add_window(self, record: dict[str, Any]) -> None:
         """Show a window record. It replaces an earlier one of the same window."""
         try:
-            self._feed.add_window(window_row(record))
+            row = window_row(record)
+            explain = self._offers.offer(record) if self._offers else None
+            self._feed.add_window(row._replace(explain=explain))
         except BadRecord as error:
             raise ReptError(f"cannot show a window record: {error}") from None
 
@@ -69,8 +74,8 @@ class LivePage:
 
 
 class _Server(ThreadingHTTPServer):
-    def __init__(self, port: int, page: bytes, feed: Feed) -> None:
-        self.page, self.feed = page, feed
+    def __init__(self, port: int, page: bytes, feed: Feed, offers: Offers | None) -> None:
+        self.page, self.feed, self.offers = page, feed, offers
         super().__init__((_ADDRESS, port), _Handler)
 
     def server_bind(self) -> None:
@@ -98,6 +103,9 @@ class _Handler(BaseHTTPRequestHandler):
         if path == "/":
             self._send("text/html; charset=utf-8", self.server.page)
             return
+        if path == "/explain":
+            self._draw(dict(parse_qsl(query)).get("alert", ""))
+            return
         try:
             fields = dict(parse_qsl(query))
             if path == "/updates":
@@ -114,6 +122,17 @@ class _Handler(BaseHTTPRequestHandler):
             self.send_error(HTTPStatus.BAD_REQUEST)
             return
         self._send("application/json", json.dumps(answer, separators=(",", ":")).encode())
+
+    def _draw(self, token: str) -> None:
+        try:
+            drawing = self.server.offers and self.server.offers.draw(token)
+        except ReptError as error:
+            self.send_error(HTTPStatus.BAD_GATEWAY, "Cannot draw the mesh", str(error))
+            return
+        if drawing:
+            self._send("text/html; charset=utf-8", drawing)
+        else:
+            self.send_error(HTTPStatus.NOT_FOUND, "This alert is no longer held")
 
     def _send(self, kind: str, body: bytes) -> None:
         self.send_response(HTTPStatus.OK)

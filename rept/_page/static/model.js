@@ -1,9 +1,9 @@
 // The results, and what can be said about one host from them.
 
-function unpack([start, end, triangles, low, high, exact, complete, capped, records, edges, nodes, transitivity, m, c, top, alert]) {
+function unpack([start, end, triangles, low, high, exact, complete, capped, records, edges, nodes, transitivity, m, c, top, alert, explain]) {
   return {
     key: start ?? 0,
-    start, end, triangles, low, high, exact, complete, capped, records, edges, nodes, transitivity, m, c, top,
+    start, end, triangles, low, high, exact, complete, capped, records, edges, nodes, transitivity, m, c, top, explain,
     alert: alert && { expected: alert[0], score: alert[1], nodes: alert[2] },
   };
 }

@@ -2,15 +2,6 @@
 
 const MOST_ALERTS_LISTED = 300;
 
-const byId = (id) => document.getElementById(id);
-const setText = (id, text) => (byId(id).textContent = text);
-
-function element(tag, properties, ...children) {
-  const made = Object.assign(document.createElement(tag), properties);
-  made.append(...children);
-  return made;
-}
-
 function showSummary({ windows, alerts, length }) {
   if (!windows.length) return setText("summary", "Triangles per window");
   if (length === null) return setText("summary", "One window that holds all the input");
@@ -61,9 +52,23 @@ function showWindow(record, chooseHost) {
       `Expected ${number(alert.expected)}, score ${number(alert.score)}.`,
     );
   }
+  showExplain(record.explain);
   fillHosts(byId("risen"), (alert?.nodes ?? []).map(([node, triangles, expected]) => [node, expected, triangles]), chooseHost);
   fillHosts(byId("top"), top, chooseHost);
   byId("no-top").hidden = top.length > 0;
+}
+
+function showExplain(explain) {
+  const [command, address] = explain ?? ["", null];
+  byId("explain").hidden = !explain;
+  Object.assign(byId("draw"), { hidden: !address, href: address ?? "" });
+  setText("command", command);
+  setText("copy", "Copy the command");
+  byId("copy").onclick = async () => {
+    getSelection().selectAllChildren(byId("command"));
+    const copied = await navigator.clipboard?.writeText(command).then(() => true, () => false);
+    setText("copy", copied ? "Copied" : "Selected: now copy it");
+  };
 }
 
 /** Each row is a name and its figures; the last figure also sets the length of a bar. */
