@@ -5,7 +5,7 @@ from pathlib import Path
 
 import click
 
-from benchmarks import capped, formats, in_process, on_flink, stream
+from benchmarks import capped, explain, formats, in_process, on_flink, stream
 from benchmarks.measure import Bench
 from rept.job.system.processes import interruptible
 
@@ -19,6 +19,7 @@ GROUPS = {
     "growth": in_process.growth,
     "shapes": in_process.shapes,
     "capture": in_process.capture,
+    "explain": explain.explain,
     "stream": stream.stream,
     "flood": capped.flood,
     "flood-ipv6": capped.flood_ipv6,

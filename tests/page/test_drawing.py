@@ -1,0 +1,130 @@
+"""The drawing of `rept explain`, and the way to it from an alert, in a browser."""
+
+import json
+import math
+import urllib.error
+import urllib.request
+from itertools import combinations
+
+import pytest
+from playwright.sync_api import expect
+from support import rept
+from support.meshes import HOSTILE, named
+
+from rept._formats.writer import json_lines
+from rept._model.escaping import printable
+from rept._page.drawing import MOST_HOSTS
+from rept._page.server import LivePage
+from rept._synthetic import traffic
+from rept.cli.explaining import Explainer
+
+START = 1_767_225_600
+PLACES = """hosts => hosts.map(host => {
+  const {x, y, width} = host.querySelector("circle").getBoundingClientRect();
+  return [host.querySelector("text").textContent, x + width / 2, y + width / 2];
+})"""
+
+
+def edge_file(folder, pairs):
+    """One pair a second, from the start of 2026."""
+    rows = ({"src": a, "dst": b, "ts": START + at} for at, (a, b) in enumerate(pairs))
+    (folder / "edges.jsonl").write_text("".join(json.dumps(row) + "\n" for row in rows))
+    return folder / "edges.jsonl"
+
+
+@pytest.fixture
+def drawn(tmp_path, open_page):
+    def drawn(file, hosts):
+        rept("explain", file, "--at", START, *named(hosts), "-o", tmp_path / "mesh.html")
+        return open_page((tmp_path / "mesh.html").as_uri(), offline=True)
+
+    return drawn
+
+
+@pytest.mark.parametrize("given", [24, 1])
+def test_a_planted_mesh_fills_the_middle(given, drawn, tmp_path):
+    (hour,) = traffic(START, 1, {0: 24})
+    (file := tmp_path / "hour.jsonl").write_bytes(json_lines(hour.packets)[0].tobytes())
+    page = drawn(file, hour.mesh[:given])
+    assert sorted(page.locator(".host.named text").all_text_contents()) == sorted(hour.mesh[:given])
+    box = page.locator("#graph").bounding_box()
+    middle = box["x"] + box["width"] / 2, box["y"] + box["height"] / 2
+    places = {name: at for name, *at in page.locator(".host").evaluate_all(PLACES)}
+    nearest = sorted(places, key=lambda name: math.dist(places[name], middle))
+    assert set(nearest[: 24 if given == 24 else 12]) <= set(hour.mesh)
+    assert page.locator("line.inner").count() > page.locator("line").count() / 2
+    assert min(math.dist(a, b) for a, b in combinations(places.values(), 2)) > 15
+    assert all(0 < x - box["x"] < box["width"] and y < 900 for x, y in places.values())
+    expect(page.locator("#cut")).to_be_hidden()
+
+
+def test_the_links_appear_in_their_order_and_a_host_shows_its_own(drawn, tmp_path):
+    page = drawn(edge_file(tmp_path, ["ab", "bc", "ca", "da", "db"]), "a")
+    expect(page.locator("#so-far")).to_have_text("By 00:00:04: 5 links, 2 triangles")
+    page.locator("#moment").fill("300")
+    expect(page.locator("#so-far")).to_have_text("By 00:00:02: 3 links, 1 triangle")
+    expect(page.locator("line:not(.later)")).to_have_count(3)
+    expect(page.locator(".host.later text")).to_have_text(["d"])
+    page.locator("#moment").fill("580")
+    page.get_by_role("button", name="Play").click()
+    expect(page.locator("line:not(.later)")).to_have_count(5)
+
+    page.locator(".host.named circle").click()
+    expect(page.locator("#list-title")).to_have_text("Partners of a")
+    expect(page.locator("#list tbody tr").first.locator("td")).to_have_text(["b", "2", "00:00:00"])
+    expect(page.locator("line.own")).to_have_count(3)
+    page.get_by_role("button", name="All hosts").click()
+    expect(page.locator("#list tbody tr")).to_have_count(4)
+
+
+def test_a_large_graph_is_cut_to_its_densest_part(drawn, tmp_path):
+    clique = [f"m{n}" for n in range(30)]
+    fans = [pair for n in range(500) for pair in combinations(("hub", f"a{n}", f"b{n}"), 2)]
+    page = drawn(edge_file(tmp_path, [*fans, *combinations(["hub", *clique], 2)]), ["hub"])
+    expect(page.locator("#cut")).to_contain_text(f"densest part: {MOST_HOSTS} of 1,031 hosts")
+    assert {"hub", *clique} < set(page.locator(".host text").all_text_contents())
+
+
+def test_names_stay_text(drawn, tmp_path):
+    page = drawn(edge_file(tmp_path, combinations(["a", *HOSTILE], 2)), "a")
+    assert sorted(page.locator("#list .name").all_text_contents()) == sorted(
+        map(printable, ["a", *HOSTILE])
+    )
+    assert (page.locator("script").count(), page.locator("img").count()) == (2, 0)
+
+
+def test_a_host_without_triangles_is_said_to_have_none(drawn, tmp_path):
+    page = drawn(edge_file(tmp_path, ["ab"]), "a")
+    expect(page.locator("#summary")).to_contain_text("No named host is in a triangle")
+
+
+def test_one_click_on_the_live_page_draws_the_alert(records, open_page, tmp_path):
+    file = edge_file(tmp_path, combinations(HOSTILE, 2))
+    explainer, window = Explainer([str(file)]), records.window(0, risen=HOSTILE)
+    with LivePage(0, explainer) as live:
+        live.add_window(window)
+        page = open_page(live.url, permissions=["clipboard-read", "clipboard-write"])
+        page.get_by_role("button", name="Copy the command").click()
+        expect(page.locator("#copy")).to_have_text("Copied")
+        assert page.evaluate("navigator.clipboard.readText()") == explainer.command(window)
+        with page.context.expect_page(timeout=60_000) as opened:
+            page.get_by_role("link", name="Draw the mesh").click()
+        expect(opened.value.locator(".host.named")).to_have_count(len(HOSTILE), timeout=60_000)
+
+        file.unlink()
+        fetch = urllib.request.build_opener(urllib.request.ProxyHandler({})).open
+        with pytest.raises(urllib.error.HTTPError, match="502") as failed:
+            fetch(opened.value.url)
+        assert b"edges.jsonl: no such file" in failed.value.read()
+        with pytest.raises(urllib.error.HTTPError, match="404"):
+            fetch(f"{live.url}explain?alert=unknown")
+
+
+def test_a_saved_page_shows_the_command(records, open_page, tmp_path):
+    results = records.write(tmp_path / "windows.jsonl", [records.window(0, risen=["a b"])])
+    rept("report", results, "--explain-with", "'my flows.csv' --src 2", "-o", tmp_path / "p.html")
+    page = open_page((tmp_path / "p.html").as_uri())
+    expect(page.locator("#command")).to_have_text(
+        "rept explain 'my flows.csv' --src 2 --at 2026-01-01T00:00:00Z --node 'a b'"
+    )
+    expect(page.locator("#draw")).to_be_hidden()
