@@ -88,7 +88,9 @@ def traffic(
         time = (begins + random.integers(HOUR)) * SECOND + random.integers(
             0, forming * SECOND, len(mesh)
         )
-        packets = joined([usual, EdgeBatch(*network.keys[mesh.T], time)])
+        packets = joined(
+            [usual, EdgeBatch(network.keys[mesh[:, 0]], network.keys[mesh[:, 1]], time)]
+        )
         yield Hour(begins, packets, hosts, (int(time.min()), int(time.max())))
 
 
