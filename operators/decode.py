@@ -13,6 +13,7 @@ from rept._formats.messages import MessageDecoder
 from rept._formats.options import ReadOptions
 from rept._model.edges import SECOND, EdgeBatch
 from rept._model.errors import ReptError
+from rept._model.folded import counts_of, records_in, with_counts
 from rept._model.tally import Tally
 from rept.operators.layout import Layout
 from rept.operators.messages import DecodedEdges
@@ -68,6 +69,8 @@ class Decode:
                 rows = np.flatnonzero(parts == shard)
                 own.edges = edges.take(rows)
                 own.positions = None if positions is None else positions.take(rows)
+            if own.edges:
+                own.edges, own.counts = with_counts(own.edges, None), counts_of(own.edges)
             yield to_shard(shard, own)
 
     def _decode(self, records: Records) -> tuple[EdgeBatch, Positions, Tally, list[Any]]:
@@ -89,7 +92,8 @@ class Decode:
         assert edges.time is not None
         # Such a record's window would stay in state for years.
         ahead = edges.time > int(time.time() + _FURTHEST_AHEAD_SECONDS) * SECOND
-        if count := int(np.count_nonzero(ahead)):
+        if ahead.any():
+            count = records_in(edges.take(ahead))
             detail = "its time is more than a year after the present"
             rejected += edge_rejections(
                 FAR_AHEAD, detail, topic, edges.take(ahead), positions.take(ahead)

@@ -1,6 +1,8 @@
 """`rept produce`: send files to the edge topic."""
 
 import contextlib
+import threading
+import time
 from pathlib import Path
 
 import click
@@ -28,6 +30,7 @@ from rept.cli.terminal import note, progress
     metavar="FACTOR",
     help="Replay at this many times the recorded pace.  [default: at once]",
 )
+@option("--compact", is_flag=True, help="Send columns with each second's repeats folded, not JSON.")
 @kafka_config_option
 @reading_options
 def produce(
@@ -35,10 +38,11 @@ def produce(
     brokers: str,
     topic: str,
     speed: float | None,
+    compact: bool,
     kafka_config: Path | None,
     reading: ReadOptions,
 ) -> None:
-    """Send any readable input to the edge topic, as JSON edge records.
+    """Send any readable input to the edge topic, as JSON edge records or compact messages.
 
     Files are sorted by time first, so that the job finds nothing late. A pipe, or - for standard
     input, is sent as it comes. Edges without times get the present.
@@ -46,10 +50,11 @@ def produce(
     \b
     Examples:
       rept produce conn.log --brokers localhost:9092 --speed 60
-      tcpdump -U -w - | rept produce - --brokers localhost:9092
+      tcpdump -U -w - | rept produce - --brokers localhost:9092 --compact
     """
+    from rept.cli.arrivals import Interruption, arrivals
     from rept.job.kafka.clients import Kafka
-    from rept.job.kafka.producer import Sender, by_time, in_time_order, stamped, timetable
+    from rept.job.kafka.producer import Sender, by_time, folded, in_time_order, stamped, timetable
     from rept.job.kafka.topics import EDGE_PARTITIONS, checked_name, create_missing
     from rept.job.system.processes import interruptible
 
@@ -58,22 +63,34 @@ def produce(
     if create_missing(kafka, {checked_name(topic, "--topic"): EDGE_PARTITIONS}):
         note(f"Created the topic {topic}.")
     piped = any(name == "-" or not Path(name).is_file() for name in files)
-    batches = by_time(stamped(batches)) if piped else in_time_order(batches)
-    steps = timetable(batches, speed) if speed else ((0.0, edges) for edges in batches)
     with (
         interruptible(),
-        contextlib.closing(Sender(kafka, topic)) as sender,
+        contextlib.closing(Sender(kafka, topic, compact=compact)) as sender,
         progress("Sending") as update,
+        contextlib.ExitStack() as stack,
     ):
+        batches, stop = stamped(batches), None
+        if compact and piped:
+            # Folded edges are held for a moment, so neither silence nor Ctrl-C may strand them.
+            stop, ticking = stack.enter_context(Interruption()), threading.Event()
+            ticking.set()
+            batches = folded(arrivals(batches, ticking, stop, piped=True, ahead=8), time.monotonic)
+        elif compact:
+            batches = folded(batches)
+        batches = by_time(batches) if piped else in_time_order(batches)
+        steps = timetable(batches, speed) if speed else ((0.0, edges) for edges in batches)
         try:
             for second, edges in steps:
                 sender.wait_until(second)
                 sender.send(edges)
-                update(sender.edges, None if piped else tally.counted)
+                update(sender.records, None if piped else tally.counted)
+            if stop and stop.signal:
+                raise KeyboardInterrupt
         except KeyboardInterrupt:
             sender.flush()
-            note(f"{tally}. Interrupted after sending {sender.edges:,} records.")
+            note(f"{tally}. Interrupted after sending {sender.records:,} records.")
             raise
         sender.flush()
     note(str(tally))
-    note(f"Sent {sender.edges:,} records to {topic}.")
+    rows = f", folded into {sender.rows:,} rows" * compact
+    note(f"Sent {sender.records:,} records to {topic}{rows}.")

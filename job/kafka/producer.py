@@ -1,24 +1,29 @@
-"""Sends edges to a topic: sorted by time, packed as lines, and spread over all partitions."""
+"""Sends edges to a topic: sorted by time, packed into messages, and spread over all partitions."""
 
 import contextlib
 import tempfile
 import time
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from rept._core.order import Waiting
+from rept._core.folding import Folder
+from rept._core.order import joined
 from rept._formats.writer import json_lines
 from rept._model.edges import MAX_TIME, SECOND, EdgeBatch
+from rept._model.errors import ReptError
+from rept._model.folded import joined_counts, records_in, with_counts
 from rept.job.kafka.clients import Kafka
 from rept.operators.wire.frames import spool, spooled
 
 _MESSAGE_BYTES = 1 << 18
+_COMPACT_BYTES = 1 << 19
 _STEP_EDGES = 1 << 16
 _STEP_SECONDS = 0.1
+_FOLD_SECONDS = 0.5
 _MOST_UNSENT_BYTES = 1 << 25
 
 Messages = list[tuple[int, bytes]]
@@ -30,12 +35,38 @@ def in_time_order(batches: Iterable[EdgeBatch]) -> Iterator[EdgeBatch]:
     with tempfile.TemporaryDirectory(prefix="rept-") as folder:
         path = Path(folder, "frames")
         spool(stamped(batches), path)
-        waiting, fresh = Waiting(), 0
+        waiting: list[EdgeBatch] = []
         for edges, mark in spooled(path):
-            fresh += len(waiting.add(edges))
-            if mark == MAX_TIME or fresh >= len(waiting) // 8:
-                fresh = 0
-                yield from by_time([waiting.release(mark)])
+            waiting.append(edges)
+            if mark == MAX_TIME or sum(map(len, waiting[1:])) >= len(waiting[0]) // 7:
+                edges = with_counts(joined(waiting), joined_counts(waiting))
+                assert edges.time is not None
+                waiting = [edges.take(edges.time >= mark)]
+                yield from by_time([edges.take(edges.time < mark) if waiting[0] else edges])
+
+
+def folded(
+    batches: Iterable[EdgeBatch | None], now: Callable[[], float] | None = None
+) -> Iterator[EdgeBatch]:
+    """Fold the repeats of each second. With the clock `now`, no edge is held for long.
+
+    A None among `batches` only gives the chance to look at that clock.
+    """
+    folder, since = Folder(), 0.0
+    try:
+        for edges in batches:
+            if now and not folder:
+                since = now()
+            if edges:
+                yield from folder.add(edges)
+            if now and folder and now() - since >= _FOLD_SECONDS:
+                yield folder.empty()
+    except ReptError:
+        # Without folding, the edges before a pipe's error would have been sent by now.
+        yield folder.empty()
+        raise
+    if folder:
+        yield folder.empty()
 
 
 def by_time(batches: Iterable[EdgeBatch]) -> Iterator[EdgeBatch]:
@@ -70,31 +101,43 @@ def timetable(batches: Iterable[EdgeBatch], speed: float) -> Iterator[tuple[floa
             yield steps[start] * _STEP_SECONDS, edges.take(slice(start, stop))
 
 
-def packed(edges: EdgeBatch, partitions: int, turn: int = 0) -> Messages:
+def packed(edges: EdgeBatch, partitions: int, turn: int = 0, *, compact: bool = False) -> Messages:
     """Pack edges into messages, dealt round-robin from partition `turn` to keep event time even."""
     messages = []
     for share in range(min(partitions, len(edges))):
-        text, ends = json_lines(edges.take(np.arange(share, len(edges), partitions)))
-        start = 0
-        while start < len(text):
-            last = np.searchsorted(ends, start + _MESSAGE_BYTES, "right") - 1
-            stop = int(ends[max(last, np.searchsorted(ends, start, "right"))])
-            messages.append(((turn + share) % partitions, text[start : stop - 1].tobytes()))
-            start = stop
+        own = edges.take(np.arange(share, len(edges), partitions))
+        values = _as_columns(own) if compact else _as_lines(own)
+        messages += [((turn + share) % partitions, value) for value in values]
     return messages
+
+
+def _as_columns(edges: EdgeBatch) -> Iterator[bytes]:
+    from rept._formats.compact.writer import compact_messages  # Arrow is slow to import
+
+    return compact_messages(edges, _COMPACT_BYTES)
+
+
+def _as_lines(edges: EdgeBatch) -> Iterator[bytes]:
+    (text, ends), start = json_lines(edges), 0
+    while start < len(text):
+        last = np.searchsorted(ends, start + _MESSAGE_BYTES, "right") - 1
+        stop = int(ends[max(last, np.searchsorted(ends, start, "right"))])
+        yield text[start : stop - 1].tobytes()
+        start = stop
 
 
 class Sender:
     """A producer for one topic, which bounds the unconfirmed bytes and reports failed sends."""
 
-    def __init__(self, kafka: Kafka, topic: str) -> None:
-        self._kafka, self._topic = kafka, topic
+    def __init__(self, kafka: Kafka, topic: str, *, compact: bool = False) -> None:
+        self._kafka, self._topic, self._compact = kafka, topic, compact
         self._producer = kafka.producer(delivery_timeout_ms=45_000, max_block_ms=15_000)
         with kafka.explained(f"find the topic {topic}"):
             self.partitions = len(self._producer.partitions_for(topic))
         self._unsent: list[tuple[Any, int]] = []
         self._started: float | None = None
-        self.edges = 0
+        self.rows = self.records = 0
+        """Those sent so far. A folded row stands for several records."""
 
     def wait_until(self, second: float) -> None:
         """Sleep until this many seconds have passed since the first call."""
@@ -102,8 +145,8 @@ class Sender:
         time.sleep(max(0.0, self._started + second - time.monotonic()))
 
     def send(self, edges: EdgeBatch) -> None:
-        self.send_messages(packed(edges, self.partitions, self.edges))
-        self.edges += len(edges)
+        self.send_messages(packed(edges, self.partitions, self.rows, compact=self._compact))
+        self.rows, self.records = self.rows + len(edges), self.records + records_in(edges)
 
     def send_messages(self, messages: Messages) -> None:
         with self._kafka.explained(f"write to {self._topic}"):

@@ -44,6 +44,8 @@ def check_topic(
 ) -> None:
     """Tell, before a job starts, what its stages could not: they keep no state about reading."""
     found = inspect_topic(kafka, topic, options, 0)
+    if found.error:
+        raise UsageError(f"{topic}: {found.error}")
     for warning in found.warnings:
         warn(f"{topic}: {warning}")
     command = f"rept inspect --brokers {kafka.brokers} --topic {topic}"

@@ -11,6 +11,7 @@ from rept._formats.options import Network, ReadOptions
 from rept._formats.rows import EDGE, SKIP_REASONS, Rows
 from rept._formats.where import Where
 from rept._model.edges import EdgeBatch, Int64s
+from rept._model.folded import records_in, with_counts
 from rept._model.nodes import IPV4_BASE, ipv6_address
 from rept._model.tally import Tally
 
@@ -64,8 +65,13 @@ class EdgeFilter:
             networks = list(map(ipaddress.ip_network, _NOT_UNICAST))
             self._unwanted["not unicast"] = _Networks(networks, broadcasts=True)
 
-    def edges(self, rows: Rows, tally: Tally, *, timed: bool) -> tuple[EdgeBatch, Int64s | None]:
-        """The edges that count, and the row of each, or None where every row is one."""
+    def edges(
+        self, rows: Rows, tally: Tally, *, timed: bool, folded: Int64s | None = None
+    ) -> tuple[EdgeBatch, Int64s | None]:
+        """The edges that count, and the row of each, or None where every row is one.
+
+        `folded` has the number of records that each row stands for.
+        """
         keep = rows.status == EDGE
         if not keep.all():
             counts = np.bincount(rows.status[~keep], minlength=max(SKIP_REASONS) + 1)
@@ -79,10 +85,12 @@ class EdgeFilter:
         drops |= {why: networks.touch(rows) for why, networks in self._unwanted.items()}
         for why, drop in drops.items():
             if count := np.count_nonzero(drop & keep):
-                tally.skipped[why] += count
+                tally.skipped[why] += count if folded is None else int(folded[drop & keep].sum())
                 keep &= ~drop
         kept = None if keep.all() else np.flatnonzero(keep)
         src, dst, time = (each if kept is None else each[kept] for each in (*rows.nodes, rows.time))
         batch = EdgeBatch(src, dst, time if timed else None, rows.names)
-        tally.counted += len(batch)
+        if folded is not None:
+            batch = with_counts(batch, folded if kept is None else folded[kept])
+        tally.counted += records_in(batch)
         return batch, kept

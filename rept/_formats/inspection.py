@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from rept._formats.compact.reader import NEEDS_FIELDS, VERSION
 from rept._formats.files import opened, parts_of
 from rept._formats.filters import EdgeFilter
 from rept._formats.messages import MessageDecoder, Messages
@@ -18,7 +19,7 @@ from rept._formats.rows import EDGE, NO_RECORD, NO_TIME, Rows
 from rept._formats.streams.lines import Lines
 from rept._formats.times import iso_text
 from rept._model.edges import SECOND, Int64s
-from rept._model.errors import ReptError
+from rept._model.errors import ReptError, UsageError
 from rept._model.nodes import names_of
 from rept._model.tally import Tally
 
@@ -104,26 +105,47 @@ def inspect_messages(messages: list[Message], options: ReadOptions, count: int) 
     data = np.frombuffer(bytearray(b"".join((value or b"") + b"\n" for value in values)), np.uint8)
     lengths = np.array([-1 if value is None else len(value) for value in values], np.int32)
     stamps = np.array([message.timestamp for message in messages], np.int64)
-    read = decoder.records(data, lengths, stamps)
+    watcher, times, origins = _Watcher(found, options, count), [], []
+    for read in decoder.records(data, lengths, stamps):
 
-    def place(row: int) -> str:
-        return "partition {}, offset {}".format(*messages[read.message[row]])
+        def place(row: int, read: Messages = read) -> str:
+            return "partition {}, offset {}".format(*messages[read.message[row]])
 
-    _Watcher(found, options, count).look(read.rows, read.lines, place, timed=True)
-    edges = read.rows.having(EDGE)
+        watcher.look(read.rows, read.lines, place, timed=True, folded=read.folded)
+        edges = read.rows.having(EDGE)
+        times.append(read.rows.time[edges])
+        origins.append(read.message[edges])
+        _describe(found, read, edges, decoder, options)
+    found.notes, found.reasons = ([*dict.fromkeys(each)] for each in (found.notes, found.reasons))
+    if len(message := np.concatenate(origins)):
+        order = np.argsort(message, kind="stable")
+        partitions = np.array([message.partition for message in messages], np.int64)
+        found.delays = _delays(np.concatenate(times)[order], message[order], stamps, partitions)
+    return found
+
+
+def _describe(
+    found: Inspection, read: Messages, edges: Int64s, decoder: MessageDecoder, options: ReadOptions
+) -> None:
+    """Notes what these messages are read as, and why."""
+    if read.lines is None:
+        if len(edges):
+            records = len(edges) if read.folded is None else int(read.folded[edges].sum())
+            found.notes.append(
+                f"compact messages, version {VERSION}: {len(edges):,} rows for {records:,} records"
+            )
+        for reason, detail in read.rows.problems.values():
+            found.error = UsageError(detail) if reason == NEEDS_FIELDS else found.error
+        return
     for row in edges[:: 1 + len(edges) // 50].tolist():
         line = read.lines.line(read.rows.line_of(row))
         if choices := decoder.reader.explain(line, only_json=options.format == "json"):
             found.notes.append(described(choices, "Kafka's timestamp stands in"))
             found.reasons.append(choices[-1].why)
-    found.notes, found.reasons = ([*dict.fromkeys(each)] for each in (found.notes, found.reasons))
-    partitions = np.array([message.partition for message in messages], np.int64)
-    found.delays = _delays(read, edges, stamps, partitions) if len(edges) else None
-    return found
 
 
-def _delays(read: Messages, edges: Int64s, stamps: Int64s, partitions: Int64s) -> Delays:
-    times, message = read.rows.time[edges] / SECOND, read.message[edges]
+def _delays(time: Int64s, message: np.ndarray, stamps: Int64s, partitions: Int64s) -> Delays:
+    times = time / SECOND
     behind, disorder = stamps[message] / 1000 - times, 0.0
     for partition in np.unique(partitions[message]):
         own = times[partitions[message] == partition]
@@ -140,10 +162,16 @@ class _Watcher:
         self._seen: set[str] = set()
 
     def look(
-        self, rows: Rows, lines: Lines | None, place: Callable[[int], str], *, timed: bool
+        self,
+        rows: Rows,
+        lines: Lines | None,
+        place: Callable[[int], str],
+        *,
+        timed: bool,
+        folded: Int64s | None = None,
     ) -> None:
         found = self._found
-        batch, kept = self._filter.edges(rows, found.tally, timed=timed)
+        batch, kept = self._filter.edges(rows, found.tally, timed=timed, folded=folded)
         found.warnings += self._doubts.about(batch)
         if self._filter.has_edges:
             found.missing_field = self._filter.where.missing(self._filter.marks)
@@ -152,6 +180,8 @@ class _Watcher:
         others = [] if kept is None else np.setdiff1d(records, kept)[:_FILE_RECORDS].tolist()
         for row in sorted({*first, *others}):
             reason, outcome = self._outcome(rows, row, timed)
+            if folded is not None and folded[row] > 1:
+                outcome += f", {folded[row]:,} times in that second"
             if row in first or reason not in self._seen:
                 self._seen.add(reason)
                 text = lines.line(rows.line_of(row))[:4096] if lines else b""

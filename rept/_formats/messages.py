@@ -6,7 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from rept._core.order import joined
 from rept._formats.binary_messages import REGISTRY_PREFIX, flows_as_json, foreign
+from rept._formats.compact.reader import CompactReader, compact_among
 from rept._formats.filters import EdgeFilter
 from rept._formats.limits import LINE_BYTES
 from rept._formats.options import ReadOptions
@@ -16,6 +18,7 @@ from rept._formats.streams.lines import Lines
 from rept._formats.times import TimeReader
 from rept._model.edges import MAX_TIME, EdgeBatch, Int64s
 from rept._model.errors import UsageError
+from rept._model.folded import joined_counts, with_counts
 from rept._model.tally import Tally
 
 _FILES_ONLY = ("pcap", "parquet", "mtx", "dimacs", "pajek", "cicflowmeter")
@@ -28,8 +31,8 @@ _RECORD_BYTES = 4096
 class Rejection:
     message: int
     """The message's place in the batch, from 0."""
-    line: int
-    """The line within the message, from 1."""
+    line: int | None
+    """The line within the message, from 1. A compact message has none."""
     reason: str
     detail: str
     record: str | None
@@ -46,12 +49,15 @@ class Decoded:
 
 @dataclass(slots=True)
 class Messages:
-    """The records of a batch of messages, before any filter."""
+    """The records of a batch's compact messages, or of its others, before any filter."""
 
     rows: Rows
-    lines: Lines
+    lines: Lines | None
+    """None for compact messages."""
     message: NDArray[np.int32]
     """For each row, its message's place in the batch."""
+    folded: Int64s | None = None
+    """The records that each row stands for, if any stands for more than one."""
 
 
 class MessageDecoder:
@@ -62,7 +68,7 @@ class MessageDecoder:
             )
         self._options = options
         self.reader = LineReader(options, TimeReader(options))
-        self.filter = EdgeFilter(options)
+        self.filter, self._compact = EdgeFilter(options), CompactReader(options)
 
     def __reduce__(self) -> tuple[type, tuple[ReadOptions]]:
         return MessageDecoder, (self._options,)
@@ -73,13 +79,42 @@ class MessageDecoder:
         `lengths` leave that newline out, and are -1 for null. `timestamps` are Kafka's, in
         milliseconds, and stand in where a record has no time.
         """
-        read, tally = self.records(data, lengths, timestamps), Tally()
-        batch, kept = self.filter.edges(read.rows, tally, timed=True)
-        rejected = [_rejection(read, row, lengths) for row in sorted(read.rows.problems)]
-        return Decoded(batch, read.message if kept is None else read.message[kept], rejected, tally)
+        batches, messages, rejected, tally = [], [], [], Tally()
+        for read in self.records(data, lengths, timestamps):
+            batch, kept = self.filter.edges(read.rows, tally, timed=True, folded=read.folded)
+            batches.append(batch)
+            messages.append(read.message if kept is None else read.message[kept])
+            rejected += [_rejection(read, row, lengths) for row in sorted(read.rows.problems)]
+        if len(batches) == 1:
+            return Decoded(batches[0], messages[0], rejected, tally)
+        order = np.argsort(message := np.concatenate(messages), kind="stable")
+        batch = with_counts(joined(batches), joined_counts(batches)).take(order)
+        return Decoded(batch, message[order], sorted(rejected, key=lambda r: r.message), tally)
 
-    def records(self, data: Bytes, lengths: NDArray[np.int32], timestamps: Int64s) -> Messages:
-        """As `decode`, up to the filters."""
+    def records(
+        self, data: Bytes, lengths: NDArray[np.int32], timestamps: Int64s
+    ) -> list[Messages]:
+        """As `decode`, up to the filters: the compact messages and the others, if there are any."""
+        sizes = np.maximum(lengths, 0) + 1
+        starts = np.cumsum(sizes, dtype=np.int64) - sizes
+        if not len(compact := compact_among(data, starts, lengths)):
+            return [self._text_records(data, lengths, timestamps)]
+        spans = zip(starts[compact].tolist(), lengths[compact].tolist(), strict=True)
+        rows, folded, message = self._compact.read(
+            [data[start : start + size] for start, size in spans], timestamps[compact]
+        )
+        found = [Messages(rows, None, compact.astype(np.int32)[message], folded)]
+        if len(compact) < len(lengths):
+            is_text = np.ones(len(lengths), np.bool_)
+            is_text[compact] = False
+            text = data[np.repeat(is_text, sizes)]
+            found.append(self._text_records(text, lengths[is_text], timestamps[is_text]))
+            found[1].message = np.flatnonzero(is_text).astype(np.int32)[found[1].message]
+        return found
+
+    def _text_records(
+        self, data: Bytes, lengths: NDArray[np.int32], timestamps: Int64s
+    ) -> Messages:
         lines = Lines(data)
         self.reader.scan_edge_records(lines)
         rows: Rows = lines
@@ -169,6 +204,8 @@ def _fill_times(rows: Rows, message: NDArray[np.int32], timestamps: Int64s) -> N
 
 def _rejection(read: Messages, row: int, lengths: NDArray[np.int32]) -> Rejection:
     index, line, record = int(read.message[row]), read.rows.line_of(row), None
+    if read.lines is None:
+        return Rejection(index, None, *read.rows.problems[row], None)
     if lengths[index] >= 0:
         start = read.lines.start(line)
         text = read.lines.data[start : min(start + _RECORD_BYTES, read.lines.ends[line])].tobytes()

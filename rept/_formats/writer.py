@@ -1,6 +1,7 @@
-"""The JSON edge record, written so that it reads back to the same keys and microseconds."""
+"""Edges and nodes as text, written so that it reads back to the same keys and microseconds."""
 
 import json
+from collections.abc import Callable
 
 import numpy as np
 
@@ -14,23 +15,43 @@ from rept._model.nodes import IPV4_BASE
 _FIXED = (b'{"src": "', b'", "dst": "', b'", "ts": ', b'"}', b"}", b"000")
 _BEFORE_SRC, _BEFORE_DST, _BEFORE_TIME, _END_UNTIMED, _END, _THOUSAND = range(len(_FIXED))
 _LONGEST_WITHOUT_NAMES = 96
+_LONGEST_PLAIN_NODE = 18
 
 
 def json_lines(batch: EdgeBatch) -> tuple[Bytes, Int64s]:
     """A line for each edge, and the offset just past each line's newline."""
     nodes = np.stack([batch.src, batch.dst])
+    text, bounds, size = _pieces(
+        nodes, lambda key: json.dumps(batch.names[key], ensure_ascii=False)[1:-1]
+    )
+    out = np.empty(len(batch) * _LONGEST_WITHOUT_NAMES + size, np.uint8)
+    ends = np.empty(len(batch), np.int64)
+    times = np.empty(0, np.int64) if batch.time is None else np.ascontiguousarray(batch.time)
+    return out[: _write(out, ends, nodes, times, text, bounds)], ends
+
+
+def node_texts(keys: Int64s, names: dict[int, str]) -> tuple[Bytes, Int64s]:
+    """The nodes' names one after another, and the offsets before, between and after them."""
+    nodes, offsets = keys.copy(), np.zeros(len(keys) + 1, np.int64)
+    text, bounds, size = _pieces(nodes, names.__getitem__)
+    out = np.empty(len(keys) * _LONGEST_PLAIN_NODE + size, np.uint8)
+    _write_nodes(out, offsets, nodes, text, bounds)
+    return out[: offsets[-1]], offsets
+
+
+def _pieces(nodes: Int64s, spelled: Callable[[int], str]) -> tuple[Bytes, Int64s, int]:
+    """The pieces of text, their bounds, and the size of all names as often as they occur.
+
+    Each negative key in `nodes` is replaced by the complement of its piece's number.
+    """
     named = nodes < 0
     keys, which = np.unique(nodes[named], return_inverse=True)
     nodes[named] = ~(which + len(_FIXED))
-    names = (json.dumps(batch.names[key], ensure_ascii=False)[1:-1] for key in keys.tolist())
+    names = map(spelled, keys.tolist())
     pieces = [*_FIXED, *(name.encode("utf-8", "backslashreplace") for name in names)]
     sizes = np.array([len(piece) for piece in pieces], np.int64)
     text = np.frombuffer(bytearray(b"".join(pieces)), np.uint8)
-    size = len(batch) * _LONGEST_WITHOUT_NAMES + int(sizes[which + len(_FIXED)].sum())
-    out, ends = np.empty(size, np.uint8), np.empty(len(batch), np.int64)
-    times = np.empty(0, np.int64) if batch.time is None else np.ascontiguousarray(batch.time)
-    size = _write(out, ends, nodes, times, text, np.concatenate([[0], np.cumsum(sizes)]))
-    return out[:size], ends
+    return text, np.concatenate([[0], np.cumsum(sizes)]), int(sizes[which + len(_FIXED)].sum())
 
 
 @step
@@ -75,6 +96,14 @@ def _seconds(out: Bytes, at: int, time: int) -> int:
     while out[end - 1] == ZERO:
         end -= 1
     return end
+
+
+@lean_kernel
+def _write_nodes(out: Bytes, offsets: Int64s, nodes: Int64s, text: Bytes, bounds: Int64s) -> None:
+    for row in range(len(nodes)):
+        at, key = offsets[row], nodes[row]
+        at = _piece(out, at, text, bounds, ~key) if key < 0 else _plain_node(out, at, key)
+        offsets[row + 1] = at
 
 
 @lean_kernel

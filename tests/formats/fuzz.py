@@ -16,8 +16,9 @@ from random import Random
 from unittest import mock
 
 import numba
+import pyarrow as pa
 import zstandard
-from formats import packets, spellings
+from formats import arrow_messages, packets, spellings
 from formats.helpers import MANY, decode, edges_of, read_paths
 from formats.test_dialects import goflow2
 from formats.test_flows import TABLES
@@ -169,6 +170,29 @@ def messages(random, _):
     return edges_of(whole.batch), whole.tally
 
 
+def compacts(random, _):
+    """A message is read whole or not at all, and what is read is what pyarrow reads."""
+    nodes = [["a", "10.0.0.1"], [1, -2], pa.array([b"abcd" * 4, bytes(16)], pa.binary(16))]
+    table = arrow_messages.table(src=random.choice(nodes), count=random.choice([None, [5, 1]]))
+    content = arrow_messages.stream(table, rows=random.choice([1, 2]))
+    at = random.randrange(4, len(content))
+    word = random.choice([random.randbytes(1), b"\0", b"\xff" * 4, b"\xff\xff\xff\x7f"])
+    overwritten = content[:at] + word + content[at + len(word) :]
+    value = content[:4] + random.choice([overwritten] * 3 + [mutated(random, content)])[4:]
+    decoded = decode([value, content])
+    found = edges_of(decoded.batch)
+    assert found[-2:] == edges_of(decode([content]).batch)
+    if decoded.rejected:
+        (bad,) = decoded.rejected
+        assert len(found) == 2 and bad.detail.isprintable(), bad
+        return bad.detail
+    with contextlib.suppress(pa.ArrowException, OSError):  # it minds parts that rept never reads
+        again = arrow_messages.stream(pa.ipc.open_stream(value).read_all())
+        other = decode([again, content])
+        assert (edges_of(other.batch), other.tally) == (found, decoded.tally)
+    return found
+
+
 def main(rounds, first_seed=0):
     assert numba.config.BOUNDSCHECK
     seen = Counter()
@@ -179,6 +203,7 @@ def main(rounds, first_seed=0):
             (containers, 1),
             (parquets, 1),
             (messages, 5),
+            (compacts, 1),
         ):
             for seed in range(first_seed, first_seed + rounds // share):
                 try:

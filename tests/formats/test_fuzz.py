@@ -18,7 +18,7 @@ def test_no_parser_crashes_hangs_or_reads_out_of_bounds():
     assert done.returncode == 0, done.stderr
     seen = json.loads(done.stdout)
     # Input that was always refused, or never, would have tested little.
-    for parser in ("captures", "texts", "containers", "parquets"):
+    for parser in ("captures", "texts", "containers", "parquets", "compacts"):
         assert seen[f"{parser} read"] > 0
         assert seen[f"{parser} refused"] > 0
     assert seen["messages read"] == 60

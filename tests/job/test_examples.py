@@ -41,3 +41,11 @@ def test_the_consumer_prints_committed_alerts_only(broker, tmp_path):
     assert consumer.stdout == (
         "2026-01-01T15:00:00Z: 221 triangles, expected 1; led by ['m', 'n', 'o', 'p', 'q']\n"
     )
+
+
+def test_the_compact_producer_sends_what_rept_reads(broker, tmp_path):
+    topic, program = broker.topic(1), EXAMPLES / "compact_producer.py"
+    with Background(tmp_path, sys.executable, program, broker.address, topic.name) as producer:
+        producer.finish()
+    shown = rept("inspect", *topic.options).stdout
+    assert "942 counted, 0 skipped, 0 rejected" in shown and "2001:db8::3 -- 10.0.0.1" in shown
