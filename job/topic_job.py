@@ -133,7 +133,7 @@ def running(
         if latest:
             note(f"Resuming from {state}/{latest}")
         else:
-            plan = entering(plan)
+            plan = entering(replace(plan, layout=replace(plan.layout, is_new=True)))
         state.tidy()
         overrides = state.storage.flink_settings | plan.placement.overrides
         placement = replace(plan.placement, overrides=overrides, s3=state.storage.uri[:3] == "s3:")

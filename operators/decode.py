@@ -1,7 +1,7 @@
 """The `decode` box: reads frames of records, and divides their edges among the shards."""
 
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from typing import Any
 
@@ -11,13 +11,14 @@ from rept._core.capped.filter import filter_shards
 from rept._core.hashing import edge_parts
 from rept._formats.messages import MessageDecoder
 from rept._formats.options import ReadOptions
-from rept._model.edges import SECOND, EdgeBatch
+from rept._model.edges import MAX_TIME, SECOND, EdgeBatch
 from rept._model.errors import ReptError
 from rept._model.folded import counts_of, records_in, with_counts
 from rept._model.tally import Tally
 from rept.operators.layout import Layout
 from rept.operators.messages import DecodedEdges
 from rept.operators.rejections import FAR_AHEAD, edge_rejections, rejection
+from rept.operators.repeats import Repeats
 from rept.operators.runs import LogStarts, Runs
 from rept.operators.topic_view import TopicView
 from rept.operators.wire.envelopes import Output, to_output, to_shard
@@ -28,17 +29,22 @@ _FURTHEST_AHEAD_SECONDS = 366 * 86_400
 
 
 class Decode:
-    """Turns each frame into one message for every shard of the distinct stage. It keeps no state.
+    """Turns each frame into one message for every shard of the distinct stage. It stores no state.
 
     A shard gets a message even if none of the edges are its own, because each keeps its own clock.
     """
 
     def __init__(
-        self, layout: Layout, reading: ReadOptions, log_starts: LogStarts | None = None
+        self,
+        layout: Layout,
+        reading: ReadOptions,
+        log_starts: LogStarts | None = None,
+        now: Callable[[], float] = time.time,
     ) -> None:
         self._layout, self._strict = layout, reading.strict
         self._decoder = MessageDecoder(replace(reading, strict=False))
         self._slots, self._runs = Slots(), Runs(log_starts)
+        self._repeats, self._now = Repeats(layout), now
 
     def process(self, frame: bytes, view: TopicView | None = None) -> Iterator[bytes]:
         with self._slots.following(frame) as whole:
@@ -47,7 +53,7 @@ class Decode:
     def _envelopes(
         self, content: Records | EdgeBatch, mark: int, view: TopicView | None
     ) -> Iterator[bytes]:
-        whole, tally = DecodedEdges(mark, view), Tally()
+        whole, tally, open_since = DecodedEdges(mark, view), Tally(), -MAX_TIME
         if isinstance(content, EdgeBatch):
             whole.edges, tally.counted = content, len(content)
         elif len(content.lengths):
@@ -55,10 +61,15 @@ class Decode:
             yield from to_output(Output.REJECTED, rejected)
             assert whole.edges.time is not None
             whole.read = self._runs.of(content, whole.positions.message, whole.edges.time)
+            open_since = self._repeats.open_since(whole.read, self._now())
         edges, positions, parts = whole.edges, whole.positions, None
         if edges:
             assert edges.time is not None
             whole.latest = int(edges.time.max())
+            if thinned := self._repeats.thin(edges, open_since):
+                rows, counts = thinned
+                edges = whole.edges = with_counts(EdgeBatch.take(edges, rows), counts)
+                positions = whole.positions = positions and positions.take(rows)
             if self._layout.shards > 1 and self._layout.settings.memory:
                 parts = filter_shards(edges, self._layout.shards)
             elif self._layout.shards > 1:

@@ -23,7 +23,7 @@ _RECENT_SECONDS = 5.0
 _LONGEST_DOUBT_SECONDS = 20.0
 _GRACE_SECONDS = 2.0
 # Covers a wrong time zone. A time further ahead of the present says nothing about the present.
-_SKEW_SECONDS = 86_400
+SKEW_SECONDS = 86_400
 # A partition's number, its frontier, when that arrived, and its last times.
 _STORED_WIDTH = 3 + _SHORTEST_LOOKBACK
 
@@ -156,7 +156,7 @@ class Clock:
         """Takes the times of a partition's next edges, in its order."""
         partition, present = self._partition(number, now), round(now * SECOND)
         if len(times) and times.max() > present:
-            times = times[times <= present + _SKEW_SECONDS * SECOND]
+            times = times[times <= present + SKEW_SECONDS * SECOND]
         if len(times):
             partition.add(times[-LOOKBACK:], now)
             time = agreed(partition.times, self._lateness)

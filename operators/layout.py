@@ -29,6 +29,8 @@ class Layout:
     """The topic as it was when the job was submitted."""
     entry: Entry | None = None
     """Where to start if there is no state yet; without it, at offset 0."""
+    is_new: bool = False
+    """Whether the job is known to have been submitted without state."""
     expects_state: bool = False
     """Whether Flink restores a state of which no job.json tells the number of shards."""
     strict: bool = False

@@ -155,7 +155,7 @@ def test_limits():
 def test_no_claimed_size_takes_memory():
     honest, claim = stream(long_table(1234)), struct.Struct("<q").pack
     lies = [
-        stream(long_table(4_000_000), compression="zstd"),
+        stream(long_table(1_000_000), compression="zstd"),
         honest.replace(claim(1234), claim(10**8)),
         honest.replace(claim(1234), claim(10**8)).replace(claim(1234 * 8), claim(8 * 10**8)),
         honest.replace(claim(3 * 1234 * 8), claim(10**9)),

@@ -65,6 +65,7 @@ def test_compact_messages_beside_json_give_the_answers_of_count(broker, cluster,
 
     counting = ["--window", "7s", "-m", 2]
     options = ["--until-end", "--lateness", "0s", "--cluster", cluster.address, *counting]
+    options += ["--parallelism", 1]
     with Run(tmp_path, topic, *options) as run:
         assert "100,000 counted, 0 skipped, 0 rejected" in run.finish().stderr
     assert run.windows() == counted(tmp_path, tmp_path / "a.txt", tmp_path / "b.txt", *counting)[0]

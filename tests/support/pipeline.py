@@ -38,9 +38,12 @@ def frame(messages):
 
 
 class Pipeline:
+    SKIPS = (0, 0, 1)
+    """The seconds that may pass before a delivery."""
+
     def __init__(self, layout, seed=0, log_starts=None):
         self.layout, self.chance, self.now = layout, random.Random(seed), PRESENT
-        self.decode = Decode(layout, ReadOptions(), log_starts)
+        self.decode = Decode(layout, ReadOptions(), log_starts, lambda: self.now)
         self.stores, self.channels = defaultdict(Store), defaultdict(deque)
         self.output, self.stages = defaultdict(list), {}
 
@@ -50,7 +53,7 @@ class Pipeline:
     def deliver(self, count=10**9):
         while count and (busy := [key for key, queue in self.channels.items() if queue]):
             _, receiver = key = self.chance.choice(busy)
-            self.now += self.chance.choice([0, 0, 1])
+            self.now += self.chance.choice(self.SKIPS)
             self._route(receiver, self._stage(*receiver).process(self.channels[key].popleft()))
             count -= 1
 

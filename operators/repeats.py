@@ -1,0 +1,108 @@
+"""Drops repeats in `decode`, wherever `distinct` is sure to do nothing but count them.
+
+A late record must reach `distinct`, which rejects it with its own offset. So a repeat is dropped
+only in a window that cannot have closed yet. `decode` does not know the mark, but it knows a
+ceiling: while the clock waits for a partition, the mark stays `--lateness` behind its records.
+
+Nothing here is stored. After a restore, an edge just passes once more.
+"""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from rept._core.recent_edges import RecentEdges
+from rept._model.edges import MAX_TIME, SECOND, EdgeBatch, Int64s
+from rept._model.settings import Settings
+from rept.operators.event_time import NEVER, SKEW_SECONDS
+from rept.operators.layout import Layout
+from rept.operators.messages import PartitionProgress
+
+TABLE_BYTES = 24 << 20
+"""For each subtask: room for nearly a million edges."""
+_SHARE_OF_CAP = 32
+# For a frame's way from decode to distinct, and for the clocks of their machines.
+_MARGIN_SECONDS = 60
+
+
+class _Followed(NamedTuple):
+    at: float
+    """When the partition last had an edge that the clock heeds."""
+    ceiling: int
+    """The mark is no higher, unless the partition has fallen idle since."""
+
+
+class Repeats:
+    """One subtask's table of recent edges, and its knowledge of which windows are open."""
+
+    def __init__(self, layout: Layout) -> None:
+        self._layout, settings = layout, layout.settings
+        self._lateness = round(layout.lateness_seconds * SECOND)
+        self._stretch = _stretch(settings)
+        share = settings.memory // _SHARE_OF_CAP // layout.shards if settings.memory else math.inf
+        nbytes = 0 if settings.assume_distinct else int(min(TABLE_BYTES, share))
+        self._recent = RecentEdges(nbytes, self._stretch)
+        self._followed: dict[int, _Followed] = {}
+
+    def thin(self, edges: EdgeBatch, since: int) -> tuple[Int64s, Int64s] | None:
+        """As `RecentEdges.thin`. No record from `since` on may be late."""
+        if self._layout.settings.assume_distinct or since >= MAX_TIME:
+            return None
+        entry = self._layout.entry
+        return self._recent.thin(
+            edges, max(since, NEVER if entry is None or entry.time is None else entry.time)
+        )
+
+    def open_since(self, read: Sequence[PartitionProgress], now: float) -> int:
+        """The time from which no record of these runs is late. Call it once for each frame."""
+        if self._layout.topic is None:
+            return MAX_TIME  # the watermarks of a user's stream start anew after a restore
+        ceilings: dict[int, int] = {}
+        for run in read:
+            if run.partition not in ceilings:
+                ceilings[run.partition] = self._ceiling(run, now)
+        ceiling = min(ceilings.values(), default=MAX_TIME)
+        for run in read:
+            if len(run.times):
+                self._follow(run, ceilings, now)
+        if ceiling >= MAX_TIME or ceiling == NEVER:
+            return ceiling
+        return ceiling // self._stretch * self._stretch if self._stretch else NEVER
+
+    def _ceiling(self, run: PartitionProgress, now: float) -> int:
+        """A time that the mark has not passed when `distinct` gets this run."""
+        present = round((now + _MARGIN_SECONDS) * SECOND)
+        if followed := self._followed.get(run.partition):
+            may_be_idle = now - followed.at >= self._layout.idle_seconds / 2
+            return max(followed.ceiling, present) if may_be_idle else followed.ceiling
+        if self._starts_backlog(run):
+            return NEVER
+        # An earlier run with --until-end may have closed the present window.
+        window = self._layout.settings.window_seconds
+        return MAX_TIME if window is None else present + window * SECOND
+
+    def _starts_backlog(self, run: PartitionProgress) -> bool:
+        """Whether a new state has been waiting for this run from its start."""
+        layout, number = self._layout, run.partition
+        if not (layout.is_new and layout.noted and number < len(layout.noted.partitions)):
+            return False
+        first = layout.entry.offsets.get(number, 0) if layout.entry else 0
+        return run.first_offset == first < layout.noted.partitions[number].tail
+
+    def _follow(self, run: PartitionProgress, ceilings: dict[int, int], now: float) -> None:
+        number, times = run.partition, run.times
+        # The clock takes no notice of times that are far ahead.
+        heeded = times[times <= (now + SKEW_SECONDS + _MARGIN_SECONDS) * SECOND]
+        ceiling = ceilings[number] = max(
+            ceilings[number], int(heeded.max(initial=NEVER)) - self._lateness
+        )
+        if times.min() <= now * SECOND:
+            self._followed[number] = _Followed(now, ceiling)
+        elif number in self._followed:
+            self._followed[number] = self._followed[number]._replace(ceiling=ceiling)
+
+
+def _stretch(settings: Settings) -> int | None:
+    """The microseconds of a pane, in which only an edge's first time matters; None for all time."""
+    seconds = settings.slide_seconds or settings.window_seconds
+    return seconds and seconds * SECOND
