@@ -1,5 +1,6 @@
 """The windows that one process has open, in three ways: untimed, in tables, or under a cap."""
 
+import sys
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from typing import NamedTuple, Protocol
@@ -14,6 +15,7 @@ from rept._core.plans import Plan, plan_for
 from rept._core.repeat_filter import Distinct
 from rept._core.shard import Partial, Shard
 from rept._core.threads import cores
+from rept._core.whole_window import WholeWindow, exact_up_to
 from rept._model.edges import MAX_TIME, EdgeBatch
 from rept._model.schedule import Schedule
 from rept._model.settings import Settings
@@ -57,8 +59,36 @@ def timed_filter(settings: Settings) -> Distinct | Waiting:
     return Waiting() if settings.assume_distinct else Distinct(timed=True)
 
 
-def _counter(settings: Settings) -> Shard | CappedWindow:
-    return (Shard if settings.memory is None else CappedWindow)(settings, threads=cores())
+def _is_static(settings: Settings) -> bool:
+    """Whether a window is asked about only at its end, and may turn out to be exact."""
+    return settings.memory is None and not settings.every_seconds and exact_up_to(settings) > 0
+
+
+class _Counter:
+    """One window's counter of any kind, behind a repeat filter if its edges are `repeated`."""
+
+    def __init__(self, settings: Settings, *, repeated: bool) -> None:
+        self._distinct: Distinct | None = None
+        self._counter: WholeWindow | Shard | CappedWindow
+        if _is_static(settings):
+            self._counter = WholeWindow(settings, repeated=repeated, threads=cores())
+        elif settings.memory is None:
+            self._counter = Shard(settings, threads=cores())
+            self._distinct = Distinct(timed=False) if repeated else None
+        else:  # it has a repeat filter of its own
+            self._counter = CappedWindow(settings, threads=cores())
+
+    @property
+    def nbytes(self) -> int:
+        return self._counter.nbytes + (self._distinct.nbytes if self._distinct else 0)
+
+    def add(self, edges: EdgeBatch) -> None:
+        self._counter.add(edges if self._distinct is None else self._distinct.add(edges))
+
+    def partials(self, *, running: bool = False) -> list[Partial]:
+        if running and isinstance(self._counter, CappedWindow):
+            return self._counter.peek()
+        return self._counter.partials()
 
 
 def _reduced(
@@ -74,16 +104,13 @@ class _Untimed:
 
     def __init__(self, settings: Settings, held: Callable[[int], None]) -> None:
         self._settings, self._held = settings, held
-        self._counter, self._records = _counter(settings), 0
-        # A capped counter has a repeat filter of its own.
-        filtered = settings.memory is None and not settings.assume_distinct
-        self._distinct = Distinct(timed=False) if filtered else None
+        self._counter, self._records = _Counter(settings, repeated=not settings.assume_distinct), 0
 
     def add(self, edges: EdgeBatch) -> None:
         self._records += len(edges)
-        self._counter.add(edges if self._distinct is None else self._distinct.add(edges))
+        self._counter.add(edges)
         if self._settings.memory is None:
-            self._held(self._counter.nbytes + (self._distinct.nbytes if self._distinct else 0))
+            self._held(self._counter.nbytes)
 
     def advance(self, mark: int, progress: Progress) -> Iterator[Counted]:
         if mark == MAX_TIME:
@@ -97,14 +124,13 @@ class _Window:
         self._settings, self._filtered = settings, filtered
         self._first: list[EdgeBatch] = []
         self._edges = 0
-        self._counter: Shard | CappedWindow | None = None
-        self._distinct: Distinct | None = None
+        self._counter: _Counter | None = None
         self.records = 0
         """In the steps that have been reported."""
 
     @property
     def nbytes(self) -> int:
-        return sum(part.nbytes for part in (self._counter, self._distinct) if part is not None)
+        return self._counter.nbytes if self._counter else 0
 
     def add(self, edges: EdgeBatch) -> None:
         self._first.append(edges)
@@ -112,13 +138,12 @@ class _Window:
         if self._edges > triangle_free.MOST_RECORDS:
             self._count()
 
-    def _count(self) -> Shard | CappedWindow:
+    def _count(self) -> _Counter:
         if self._counter is None:
-            self._counter = _counter(self._settings)
-            self._distinct = Distinct(timed=False) if self._filtered else None
+            self._counter = _Counter(self._settings, repeated=self._filtered)
         if self._first:
             edges, self._first = joined(self._first), []
-            self._counter.add(edges if self._distinct is None else self._distinct.add(edges))
+            self._counter.add(edges)
         return self._counter
 
     def result(self, plan: Plan, *, running: bool) -> tuple[NodeEstimates, WindowEstimate]:
@@ -128,9 +153,7 @@ class _Window:
             )
         ):
             return _NO_NODES, estimate
-        counter = self._count()
-        look = counter.peek if running and isinstance(counter, CappedWindow) else counter.partials
-        return _reduced(look(), self._settings, running=running)
+        return _reduced(self._count().partials(running=running), self._settings, running=running)
 
 
 class _Counters:
@@ -173,6 +196,8 @@ class _InTables:
         self._schedule, self._windows = self._counters.schedule, self._counters.schedule.windows
         self._panes: dict[int, Distinct | Waiting] = {}
         self._bytes, self._mark = 0, -MAX_TIME
+        any_order = _is_static(settings) and not settings.assume_distinct
+        self._exact_in_any_order = exact_up_to(settings) if any_order else 0
 
     def add(self, edges: EdgeBatch) -> None:
         assert edges.time is not None
@@ -225,13 +250,19 @@ class _InTables:
             del self._panes[pane]
         else:
             self._bytes += self._panes[pane].nbytes
-        edges = in_common_order(edges)
+        if self._order_matters(len(edges)):
+            edges = in_common_order(edges)
         if len(edges) <= triangle_free.MOST_RECORDS:
             yield from self._schedule.cut(edges)
             return
         for row in range(0, len(edges), _STEP):
             yield from self._schedule.cut(edges.take(slice(row, row + _STEP)))
             self._held(self._bytes + 24 * len(edges) + self._counters.nbytes)
+
+    def _order_matters(self, edges: int) -> bool:
+        """It does not for a pane of so many edges if all its windows are sure to be exact."""
+        most = edges if self._windows.overlap == 1 else sys.maxsize
+        return most > self._exact_in_any_order
 
 
 class _Capped:

@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks import inputs
-from benchmarks.measure import REPT, Bench, Outcome, agree, lone_row, row, seconds, timed
+from benchmarks.measure import REPT, Bench, Outcome, agree, limit_row, lone_row, row, seconds, timed
 from rept._core.shard import Shard
 from rept._formats.files import read_files
 from rept._formats.options import ReadOptions
@@ -41,7 +41,7 @@ def graph(bench: Bench) -> None:
     warm_up(bench)
     file = inputs.large_rmat(bench)
     exact, sampled, networkit, igraph = bench.in_turns(
-        partial(count, file, "-m", 1, "-c", 1),
+        partial(count, file, "--method", "exact", memory=True),
         partial(count, file, "-m", 100, "-c", 10),
         partial(timed, sys.executable, "-m", "benchmarks.peers", "networkit", file),
         partial(timed, sys.executable, "-m", "benchmarks.peers", "igraph", file),
@@ -52,9 +52,10 @@ def graph(bench: Bench) -> None:
     agree("R-MAT, sampled to within 10%", abs(error) < 0.1, True)
     peers = {"NetworKit": seconds(networkit), "igraph": seconds(igraph)}
     faster, slower = sorted(peers, key=lambda name: statistics.median(peers[name]))
-    work = "`count`, exact with local counts, 10 M-edge R-MAT"
-    row(work, seconds(exact), faster, peers[faster], "s", at_least=1.5)
-    row("the same", seconds(exact), slower, peers[slower], "s", at_least=1.5)
+    work = "`count --method exact` with local counts, 10 M-edge R-MAT"
+    row(work, seconds(exact), faster, peers[faster], "s", at_least=4.5)
+    row("the same", seconds(exact), slower, peers[slower], "s", at_least=4.5)
+    limit_row("the same, peak memory", [run.megabytes for run in exact], "MB", at_most=400)
     work = f"`count -m 100 -c 10`, the same file (off by {abs(error):.1%})"
     row(work, seconds(sampled), faster, peers[faster], "s", at_least=4)
 
