@@ -8,11 +8,11 @@ from typing import TYPE_CHECKING, Any
 
 from rept.cli.explaining import Explainer
 from rept.cli.table import Printer
-from rept.cli.terminal import note, warn
+from rept.cli.terminal import erase_passing, note, warn
 
 if TYPE_CHECKING:
     from rept.job.kafka.clients import Kafka
-    from rept.job.kafka.result_reader import ResultReader
+    from rept.job.kafka.in_time_order import InTimeOrder
 
 _NODES_AT_ONCE = 10_000
 
@@ -25,9 +25,16 @@ class Display(contextlib.ExitStack):
         local: Path | None = None,
         port: int | None = None,
         explainer: Explainer | None = None,
+        every_step: bool = False,
     ) -> None:
+        """With `every_step`, each running record is printed. Otherwise JSON Lines have none of
+        them, and the table has the latest."""
         super().__init__()
-        self.printer = Printer(as_json=as_json, live=True, explainer=explainer)
+        self.printer = Printer(
+            as_json=as_json, live=True, explainer=explainer, latest_only=not every_step
+        )
+        self._prints_running = every_step or not as_json
+        self.callback(erase_passing)
         self.node_file = self.page = None
         if local is not None:
             from rept._output.node_files import open_node_file
@@ -41,11 +48,15 @@ class Display(contextlib.ExitStack):
             self.page = self.enter_context(LivePage(port, explainer))
             note(f"Page: {self.page.url}")
 
-    def reader(self, kafka: "Kafka", prefix: str, *, from_start: bool) -> "ResultReader":
-        from rept.job.kafka.result_reader import ResultReader
+    @property
+    def shows_running(self) -> bool:
+        return self._prints_running or self.page is not None
 
-        topics = [f"{prefix}.global"] + ([f"{prefix}.local"] if self.node_file or self.page else [])
-        reader = ResultReader(kafka, topics, from_start=from_start)
+    def reader(self, kafka: "Kafka", prefix: str, *, from_start: bool) -> "InTimeOrder":
+        from rept.job.kafka.in_time_order import InTimeOrder
+
+        nodes = [f"{prefix}.local"] if self.node_file or self.page else []
+        reader = InTimeOrder(kafka, prefix, nodes, from_start=from_start)
         return self.enter_context(contextlib.closing(reader))
 
     def show(self, messages: Iterable[tuple[str, str, bytes | None]]) -> None:
@@ -70,11 +81,13 @@ class Display(contextlib.ExitStack):
                     self._show_nodes(full)
         finally:
             self._show_nodes(nodes)
+        self.printer.settle()
 
     def _show_window(self, record: dict[str, Any]) -> None:
         if self.page:
             self.page.add_window(record)
-        self.printer.show(record)
+        if self._prints_running or "until" not in record:
+            self.printer.show(record)
 
     def _show_nodes(self, records: list[dict[str, Any]]) -> None:
         if self.page and records:

@@ -28,6 +28,8 @@ def follow(
     if submitted_only and state is None:
         raise ReptError("a job that outlives this command needs a --state-dir")
     reader = display.reader(plan.kafka, plan.out_prefix, from_start=False)
+    if plan.layout.settings.every_seconds:
+        reader.add_running()
     with running(plan, state, note) as run:
         note(f"Flink dashboard: {url_of(run.job.cluster)}")
         if submitted_only:

@@ -10,7 +10,14 @@ import click
 from rept._formats.options import FORMATS, ReadOptions
 from rept._model.errors import UsageError
 from rept._model.memory import parse_size
-from rept._model.settings import DEFAULT_BUDGET, METHODS, Settings, parse_duration, parse_window
+from rept._model.settings import (
+    DEFAULT_BUDGET,
+    METHODS,
+    Settings,
+    parse_duration,
+    parse_step,
+    parse_window,
+)
 from rept.cli.explaining import words
 
 Command = Callable[..., Any]
@@ -70,6 +77,19 @@ counting_options = group(
         type=Parsed("duration", parse_window),
         default="1h",
         help="Window length, such as 30s, 5m, 1h or 7d; or all.",
+    ),
+    option(
+        "--every",
+        "every_seconds",
+        type=Parsed("duration", parse_step),
+        help="Also report the open window so far, with early alerts, at each multiple of this.",
+    ),
+    option(
+        "--slide",
+        "slide_seconds",
+        type=Parsed("duration", parse_step),
+        help="Start a window at each multiple of this, so that they overlap.  "
+        "[default: the window]",
     ),
     option(
         "--memory",
@@ -145,7 +165,7 @@ topic_option = option("--topic", default="edges", help="The topic of edge record
 out_prefix_option = option(
     "--out-prefix",
     default="rept",
-    help="Results are in PREFIX.global, .local, .alerts and .rejected.",
+    help="Results are in PREFIX.global, .local, .alerts, .rejected and, with --every, .running.",
 )
 kafka_config_option = option(
     "--kafka-config",

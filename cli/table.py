@@ -3,13 +3,16 @@
 import json
 import shutil
 import sys
+from datetime import UTC, datetime
 from typing import Any
 
 import click
 
+from rept._alerts.events import Event, Events
 from rept._model.escaping import printable
+from rept._page.rows import event_of, window_row
 from rept.cli.explaining import Explainer
-from rept.cli.terminal import note
+from rept.cli.terminal import erase_passing, note, show_in_passing
 
 Record = dict[str, Any]
 _ROW = "{:<19}  {:>13}  {:<23}  {:>10}  {:>9}  "
@@ -19,30 +22,77 @@ _INCOMPLETE = "  INCOMPLETE: records of this window may be missing, so its count
 
 
 class Printer:
-    """Prints window records. With `live` it flushes each, for readers that follow the output."""
+    """Prints window and running records, and tells of each event once.
 
-    def __init__(self, *, as_json: bool, live: bool, explainer: Explainer | None = None) -> None:
+    With `live` it flushes each, for readers that follow the output. With `latest_only`, the table
+    has a row for a running record only if that is still the latest at `settle`.
+    """
+
+    def __init__(
+        self,
+        *,
+        as_json: bool,
+        live: bool,
+        explainer: Explainer | None = None,
+        latest_only: bool = False,
+    ) -> None:
         self._as_json, self._live, self._explainer = as_json, live, explainer
-        self._styled = sys.stdout.isatty()
+        self._latest_only, self._styled = latest_only, sys.stdout.isatty()
         self._room = shutil.get_terminal_size((140, 24)).columns - len(_HEAD)
+        self._events, self._headed = Events(), False
+        self._until: str | None = None
+        self._latest: Record | None = None
         self.windows = 0
+        """The window records so far."""
 
     def show(self, record: Record) -> None:
+        running = "until" in record
+        self.windows += not running
+        event = event_of(window_row(record), self._events) if record.get("alert") else None
+        news = event is not None and (event.alerts if running else event.window_alerts) == 1
         if self._as_json:
             lines = [json.dumps(record)]
+        elif running:
+            lines = self._step(record, news=news)
         elif record["window_start"] is None:
-            lines = self._summary(record)
+            self._latest, lines = None, self._summary(record)
         else:
-            lines = [] if self.windows else [self._style(_HEAD + "top nodes", bold=True)]
-            lines.append(self._row(record))
+            self._latest, lines = None, [*self._head(), self._row(record)]
             lines += self._incomplete(record)
-            if record.get("alert"):
-                lines.append(self._style(_alert(record["alert"]), fg="red", bold=True))
-        lines += self._explain(record)
-        self.windows += 1
-        sys.stdout.write("\n".join(lines) + "\n")
-        if self._live:
-            sys.stdout.flush()
+        if event and news and not self._as_json:
+            lines.append(self._style(_alert(record, event), fg="red", bold=True))
+        elif event and not (running or self._as_json):
+            lines.append(self._style(f"  The alert of {_clock(event.since)} goes on.", fg="red"))
+        self._write(lines + (self._explain(record) if news else []))
+
+    def _step(self, record: Record, *, news: bool) -> list[str]:
+        """Of overlapping windows, only the one that closes next has rows, unless another alerts."""
+        if record["until"] == self._until and not news:
+            return []
+        self._until, self._latest = record["until"], None
+        if self._latest_only and not news:
+            self._latest = record
+            return []
+        return [*self._head(), self._style(self._row(record), dim=True)]
+
+    def settle(self) -> None:
+        """Show the latest running record. On a terminal, the next one takes its place."""
+        if record := self._latest:
+            self._latest, row = None, self._row(record)
+            self._write(self._head() + ([] if self._styled else [row]))
+            if self._styled:
+                show_in_passing(self._style(row[: len(_HEAD) + self._room - 1], dim=True))
+
+    def _head(self) -> list[str]:
+        headed, self._headed = self._headed, True
+        return [] if headed else [self._style(_HEAD + "top nodes", bold=True)]
+
+    def _write(self, lines: list[str]) -> None:
+        if lines:
+            erase_passing()
+            sys.stdout.write("\n".join(lines) + "\n")
+            if self._live:
+                sys.stdout.flush()
 
     def _explain(self, record: Record) -> list[str]:
         """The line with an alert's command. Beside JSON Lines it is a note instead."""
@@ -66,8 +116,12 @@ class Printer:
             if top and len(top) + len(entry) + 2 > self._room:
                 break
             top += f", {entry}" if top else entry
+        time = printable(record.get("until") or record["window_start"])
+        time = time.replace("T", " ").removesuffix("Z")
+        if "until" in record:
+            time, top = f"  to {time[5:]}", top if record.get("complete", True) else "INCOMPLETE"
         row = _ROW.format(
-            printable(record["window_start"]).replace("T", " ").removesuffix("Z"),
+            time,
             f"{record['triangles']:,.0f}",
             _interval(record),
             f"{record['edges']:,}",
@@ -98,9 +152,18 @@ def _interval(record: Record) -> str:
     return "exact" if record["exact"] else f"{record['low']:,.0f} to {record['high']:,.0f}"
 
 
-def _alert(alert: Record) -> str:
+def _clock(seconds: float) -> str:
+    return datetime.fromtimestamp(seconds % 86_400, UTC).strftime("%H:%M:%S")
+
+
+def _alert(record: Record, event: Event) -> str:
+    alert, title = record["alert"], "ALERT"
+    if "until" in record:
+        title = f"EARLY ALERT at {_clock(event.since)}"
+    elif event.alerts > 1:
+        title = f"ALERT, first raised at {_clock(event.since)}"
     names = [printable(node["node"]) for node in alert["nodes"]]
-    text = f"  ALERT: expected about {alert['expected']:,.0f} (score {alert['score']:g})."
+    text = f"  {title}: expected about {alert['expected']:,.0f} (score {alert['score']:g})."
     if names:
         more = len(names) - _NAMED_IN_ALERT
         text += f" Rose most: {', '.join(names[:_NAMED_IN_ALERT])}"

@@ -9,9 +9,26 @@ from typing import Any
 from rept._model.escaping import printable
 
 _QUIET_SECONDS = 0.5
+_ERASE = "\x1b[K"
+_passing = False
+
+
+def show_in_passing(line: str) -> None:
+    """Show a line on a terminal's standard output, until anything else is printed over it."""
+    global _passing
+    print(_ERASE + line, end="\r", flush=True)
+    _passing = True
+
+
+def erase_passing() -> None:
+    global _passing
+    if _passing:
+        print(_ERASE, end="", flush=True)
+        _passing = False
 
 
 def note(text: str) -> None:
+    erase_passing()
     # One write, so that the lines of two threads do not mix.
     print(printable(text) + "\n", end="", file=sys.stderr, flush=True)
 

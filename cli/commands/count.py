@@ -68,6 +68,7 @@ def count(
     Examples:
       rept count capture.pcap --window 5m
       rept count conn.log.gz --json --local hosts.csv
+      rept count flows.csv --every 1m --slide 15m
       rept count graph.txt -m 10 -c 10
       rept count flood.pcap --memory 512MB
       tcpdump -U -w - | rept count - --window 1m --lateness 5s
@@ -103,7 +104,7 @@ def count(
 
         def show(results: Iterable["WindowResult"]) -> None:
             for result in results:
-                if node_file:
+                if node_file and not result.running:
                     node_file.write(result.record, result.nodes, result.record["exact"])
                 printer.show(result.record)
                 found.update(edges=result.record["edges"], triangles=result.record["triangles"])

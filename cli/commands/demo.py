@@ -13,6 +13,7 @@ from rept._formats.options import ReadOptions
 from rept._model.errors import ReptError
 from rept._model.settings import Settings
 from rept._model.tally import Tally
+from rept.cli import explaining
 from rept.cli.display import Display
 from rept.cli.input import read
 from rept.cli.options import counting_options, json_option, option, reading_options
@@ -23,6 +24,8 @@ if TYPE_CHECKING:
     from rept._model.edges import EdgeBatch
 
 _TOPIC, _PREFIX = "edges", "rept"
+_EVERY = 300
+"""The seconds between the running records of the synthetic traffic, unless --every is given."""
 
 
 @click.command(short_help="See it all work: Kafka, Flink, traffic and estimates.")
@@ -49,7 +52,7 @@ def demo(
     """Start Kafka and the Flink job, replay traffic through them, and print each window.
 
     The traffic is your files, or else a synthetic day in an office network, with a peer-to-peer
-    mesh planted in one hour. Nothing is left behind.
+    mesh planted in one hour, which an early alert catches. Nothing is left behind.
     """
     import tempfile
 
@@ -69,7 +72,10 @@ def demo(
     with interruptible(), contextlib.ExitStack() as stack:
         batches = _from_files(files, reading) if files else _synthetic()
         if batches[0].time is None:
-            settings = replace(settings, window_seconds=None)
+            settings = settings.untimed()
+        every_step = as_json and settings.every_seconds is not None
+        if not (files or settings.every_seconds) and (settings.window_seconds or 0) > _EVERY:
+            settings = replace(settings, every_seconds=_EVERY)
         replay = Replay(batches, seconds, EDGE_PARTITIONS)
         if traffic_to:
             create_missing(kafka := Kafka(traffic_to), {_TOPIC: EDGE_PARTITIONS})
@@ -81,10 +87,15 @@ def demo(
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory("", "rept-")))
         stack.enter_context(local_broker(folder, port := free_port(9092), grace_seconds=0))
         kafka = Kafka(f"{LOOPBACK}:{port}")
-        create_missing(kafka, {_TOPIC: EDGE_PARTITIONS, **result_topics(_PREFIX)})
+        results = result_topics(_PREFIX, running=settings.every_seconds is not None)
+        create_missing(kafka, {_TOPIC: EDGE_PARTITIONS, **results})
         stack.callback(replay.close)
         note(f"Kafka is at {kafka.brokers}. Starting Flink.")
-        display = stack.enter_context(Display(as_json=as_json, port=free_port(8080)))
+        explainer = explaining.of_topic(kafka.brokers, _TOPIC)
+        display = Display(
+            as_json=as_json, port=free_port(8080), explainer=explainer, every_step=every_step
+        )
+        stack.enter_context(display)
 
         def start_traffic(supervisor: Any) -> None:
             if supervisor.gauges and not replay.started:

@@ -57,5 +57,5 @@ def report(
         page.write_text(text, encoding="utf-8", newline="\n")
     except OSError as error:
         raise ReptError(f"cannot write {output}: {error.strerror or error}") from None
-    alerts = sum(window.alert is not None for window in results.windows)
+    alerts = len({window.since for window in results.windows if window.alert})
     note(f"Wrote {output}: {counted(len(results.windows), 'window')}, {counted(alerts, 'alert')}")

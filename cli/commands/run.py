@@ -12,6 +12,7 @@ from rept._formats.options import ReadOptions
 from rept._model.errors import ReptError, UsageError
 from rept._model.settings import Settings
 from rept._model.tally import Tally
+from rept.cli import explaining
 from rept.cli import options as shared
 from rept.cli.display import Display
 from rept.cli.input import read, refuse_overwriting
@@ -143,7 +144,18 @@ def run(
     layout = Layout(settings=settings, shards=shards or default_shards)
     refuse_overwriting(local, files)
     check(placement)
-    with interruptible(), Display(as_json=as_json, local=local) as display:
+    explainer = explaining.of_files(files, reading)
+    if source.brokers:
+        explainer = explaining.of_topic(
+            source.brokers, source.topic, source.kafka_config, reading, source.lateness
+        )
+    every_step = as_json or bool(files)
+    with (
+        interruptible(),
+        Display(
+            as_json=as_json, local=local, explainer=explainer, every_step=every_step
+        ) as display,
+    ):
         if files:
             folder = Path(state_dir) if state_dir else None
             _run_files(files, reading, layout, placement, folder, checkpoint_interval, display)

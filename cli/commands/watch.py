@@ -50,7 +50,10 @@ def watch(
     topic: str,
     explain_with: list[str] | None,
 ) -> None:
-    """Print the committed window records from the start of their topic, and follow it."""
+    """Print the committed window records from the start of their topic, and follow it.
+
+    If the job has --every, the table and the page also show the open window, and early alerts.
+    """
     import time
 
     from rept.job.kafka.clients import Kafka
@@ -73,6 +76,8 @@ def watch(
                 while needed - existing_topics(kafka):
                     time.sleep(1)
             reader = display.reader(kafka, out_prefix, from_start=True)
+            if display.shows_running:
+                reader.add_running_once_there()
             display.show(reader.to_end())
             if not display.printer.windows:
                 note("No window has been published yet.")

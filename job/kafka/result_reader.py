@@ -4,7 +4,7 @@ import contextlib
 import time
 from collections.abc import Iterator
 
-from kafka import TopicPartition
+from kafka import TopicPartition, errors
 
 from rept._model.errors import ReptError
 from rept.job.kafka.clients import Kafka
@@ -64,8 +64,12 @@ class ResultReader:
                     yield message
                     deadline = time.monotonic() + _PATIENCE_SECONDS
 
-    def caught_up(self) -> bool:
-        """Whether all that is committed by now has been yielded."""
-        with self._kafka.explained("read the results"):
-            ends = self._consumer.end_offsets(self._partitions, 10_000)
-            return all(self._consumer.position(p, 10_000) >= end for p, end in ends.items())
+    def caught_up(self, topics: list[str]) -> bool:
+        """Whether all that these topics have committed by now is known to have been yielded."""
+        try:
+            ends = self._consumer.end_offsets(
+                [p for p in self._partitions if p.topic in topics], 2_000
+            )
+            return all(self._consumer.position(p, 2_000) >= end for p, end in ends.items())
+        except errors.KafkaError:
+            return False  # the brokers are away, and polling waits for them

@@ -5,7 +5,8 @@ import secrets
 import threading
 from typing import Any
 
-from rept._page.rows import NodeRow, WindowRow, length_of
+from rept._alerts.events import Events
+from rept._page.rows import NodeRow, WindowRow, dated, length_of, replaces
 
 MOST_WINDOWS = 20_000
 MOST_NODE_RECORDS = 500_000
@@ -26,6 +27,7 @@ class Feed:
         self._session = secrets.token_hex(8)
         # Start -> the revision that brought the window, and the window; in order of revision.
         self._windows: dict[float, tuple[int, WindowRow]] = {}
+        self._events = Events()
         self._window_starts: list[float] = []
         self._nodes: dict[float, dict[str, tuple[float, float, float]]] = {}
         self._node_starts: list[float] = []
@@ -39,6 +41,9 @@ class Feed:
                 # The job was started anew with another window length.
                 self._reset()
             self._length = length_of(window)
+            if not replaces(window, self._windows.get(start, (0, None))[1]):
+                return
+            window = dated(window, self._events)
             self._revision += 1
             if self._windows.pop(start, None) is None:
                 heapq.heappush(self._window_starts, start)

@@ -11,9 +11,10 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
+from rept._alerts.events import Events
 from rept._model.errors import ReptError
 from rept._page.offers import Explains
-from rept._page.rows import BadRecord, NodeRow, WindowRow, length_of, row_of
+from rept._page.rows import BadRecord, NodeRow, WindowRow, dated, length_of, replaces, row_of
 
 POINT_SIZE = 4
 """A point of a host's history is its window's start, then triangles, low and high."""
@@ -39,7 +40,7 @@ def read_results(
     results = Results()
     windows: dict[float | None, WindowRow] = {}
     files = [os.fspath(path) for path in paths]
-    first = None
+    first, events = None, Events()
     for path in files:
         for number, record, row in _rows(path):
             first = first or row
@@ -51,7 +52,8 @@ def read_results(
             if isinstance(row, NodeRow):
                 history = results.histories.setdefault(row.node, array("d"))
                 history.extend((row.start or 0, row.triangles, row.low, row.high))
-            else:
+            elif replaces(row, windows.get(row.start)):
+                row = dated(row, events)
                 command = explainer.command(record) if explainer else None
                 windows[row.start] = row._replace(explain=(command, None)) if command else row
     if not windows:

@@ -4,6 +4,7 @@ import math
 from datetime import UTC, datetime
 from typing import Any, NamedTuple
 
+from rept._alerts.events import Event, Events
 from rept._model.schema import SCHEMA
 
 
@@ -32,6 +33,10 @@ class WindowRow(NamedTuple):
     alert: tuple[float, float, list[tuple[str, float, float]]] | None
     explain: tuple[str, str | None] | None = None
     """The alert's `rept explain` command and, on a live page, the address of its drawing."""
+    until: float | None = None
+    """Of a running record."""
+    since: float | None = None
+    """With an alert: the time of its event's first alert."""
 
 
 class NodeRow(NamedTuple):
@@ -69,7 +74,27 @@ def window_row(record: object) -> WindowRow:
         _optional_number(fields, "c"),
         [(_node(entry), _number(entry, "triangles")) for entry in _objects(fields, "top")],
         None if alert is None else _alert(alert),
+        until=_until(fields),
     )
+
+
+def event_of(row: WindowRow, events: Events) -> Event | None:
+    """The event that the row's alert belongs to. Give `events` each row once, in their order."""
+    if row.alert is None:
+        return None
+    hosts = (node for node, *_ in row.alert[2])
+    return events.of(row.start or 0, row.end or 0, row.until, hosts)
+
+
+def dated(row: WindowRow, events: Events) -> WindowRow:
+    """The row with its `since`."""
+    event = event_of(row, events)
+    return row._replace(since=event.since) if event else row
+
+
+def replaces(row: WindowRow, earlier: WindowRow | None) -> bool:
+    """Of two rows of one window the later is shown, but never a running one for a closed window."""
+    return earlier is None or row.until is None or earlier.until is not None
 
 
 def node_row(record: object) -> NodeRow:
@@ -163,6 +188,12 @@ def _bounds(fields: dict[str, Any]) -> tuple[float | None, float | None]:
     if (start, end) != (None, None) and (start is None or end is None or end <= start):
         raise BadRecord('"window_end" is not after "window_start"')
     return start, end
+
+
+def _until(fields: dict[str, Any]) -> float | None:
+    if "until" in fields and fields["until"] is None:
+        raise BadRecord('"until" is not an ISO 8601 time')
+    return _time(fields, "until") if "until" in fields else None
 
 
 def _time(fields: dict[str, Any], name: str) -> float | None:

@@ -8,6 +8,7 @@ from support import REPT, json_lines
 from support.answers import counted
 from support.processes import Background, alive, wait_for
 
+from rept._page.rows import WindowRow
 from rept.job.system.processes import free_port
 
 
@@ -25,6 +26,9 @@ def test_it_alerts_on_the_mesh_listens_on_loopback_and_leaves_nothing(tmp_path):
         dashboard = re.search(r"dashboard: (\S+)", demo.stderr)[1]
         assert json.load(opener.open(f"{dashboard}/overview"))["jobs-running"] == 1
         assert opener.open(page).status == 200
+        rows = json.load(opener.open(f"{page}updates"))["windows"]
+        (shown,) = [row for row in map(WindowRow._make, rows) if row.alert]
+        assert shown.start < shown.since <= shown.start + 900, "it was caught early"
         listeners = [
             connection.laddr.ip.removeprefix("::ffff:")
             for process in demo.family()

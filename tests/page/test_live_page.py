@@ -130,3 +130,47 @@ def test_a_taken_port_is_one_clear_line():
 def test_a_record_of_a_newer_schema_is_refused(records):
     with LivePage(0) as live, pytest.raises(ReptError, match="expected schema 1, found 2"):
         live.add_window(records.window(0, schema=2))
+
+
+def test_the_open_window_grows_and_its_early_alerts_are_one_event(records, open_page):
+    def running(minute, triangles, risen=None):
+        return records.window(
+            1, risen=risen, triangles=triangles, until=f"2026-01-01T01:{minute}:00Z"
+        )
+
+    def drawn(name):
+        return page.evaluate(f"charts.triangles.plot.data.find(t => t.name == '{name}').y")
+
+    with LivePage(0) as live:
+        page = open_page(live.url)
+        live.add_window(records.window(0))
+        live.add_window(running(10, 40))
+        expect(page.locator("#window-open")).to_have_text("Still open: counted until 01:10.")
+        assert (drawn("line"), drawn("open")) == ([1000], [40])
+
+        for minute in range(11, 50):
+            live.add_window(running(minute, 10 * minute, risen=["a", "b", "c"]))
+        expect(page.locator("#summary")).to_contain_text("open window: 490 triangles until 01:49")
+        expect(page.locator(".alert-item")).to_contain_text(["Early alert at 01:11"])
+        expect(page.locator(".alert-item")).to_have_count(1)
+
+        live.add_window(records.window(1, risen=["a", "b", "c"]))
+        live.add_window(running(59, 590))  # from a job that was started afresh
+        expect(page.locator("#alert-text")).to_have_text(
+            "Alert. Expected 300, score 14.2. First raised at 01:11."
+        )
+        expect(page.locator("#window-open")).to_be_hidden()
+        assert (drawn("line"), drawn("open")) == ([1000, 1001], [])
+
+
+def test_overlapping_windows_are_one_line_and_one_event(records, open_page):
+    with LivePage(0) as live:
+        for quarter in range(12):
+            live.add_window(records.window(quarter / 4, risen=["a"] * (4 <= quarter < 8) or None))
+        page = open_page(live.url)
+        expect(page.locator("#summary")).to_contain_text(
+            "12 windows of 1h, starting every 15m · 1 alert"
+        )
+        expect(page.locator(".alert-item")).to_have_count(1)
+        line = page.evaluate("charts.triangles.plot.data.find(t => t.name == 'line').y")
+        assert line == [1000 + quarter / 4 for quarter in range(12)]

@@ -67,7 +67,7 @@ class Chart {
   }
 
   /**
-   * `length` is a window's, in seconds. `times`, `values`, `incomplete` and the optional `low`, `high`
+   * `length` is a slot's, in seconds. `times`, `values`, `incomplete`, `open` and the optional `low`, `high`
    * and `ceiling` have an entry for each slot. `marks` lists [time, value, expected] for each alert.
    */
   show(data) {
@@ -88,7 +88,7 @@ class Chart {
   }
 
   draw(width, height) {
-    const { times, length, values, incomplete, low = [], high = [], ceiling = [], marks = [] } = this.data;
+    const { times, length, values, incomplete, open, low = [], high = [], ceiling = [], marks = [] } = this.data;
     const [from, until] = this.range;
     const pixels = width - MARGIN.l - MARGIN.r;
     // With one more slot on each side, lines run to the chart's edges.
@@ -118,7 +118,10 @@ class Chart {
 
     // A known value between two unknown ones has no line, so it needs a point at any zoom.
     const roomy = shown.length * POINT_SPACING <= pixels;
-    const dotted = shown.filter((at) => values[at] !== null && (roomy || (values[at - 1] == null && values[at + 1] == null)));
+    // An open window's count is still growing, so it gets a ring and stays out of the line.
+    const closed = shown.filter((at) => !open[at]);
+    const growing = shown.filter((at) => open[at] && values[at] !== null);
+    const dotted = closed.filter((at) => values[at] !== null && (roomy || (values[at - 1] == null && values[at + 1] == null)));
     const alerts = marks.filter(([time]) => time >= from && time <= until);
     // Marks of full size would hide the line once they are as dense as they are wide.
     const crowded = alerts.length * 10 > pixels;
@@ -130,11 +133,12 @@ class Chart {
         fillpattern: { shape: "/", size: 7, solidity: 0.12, fgcolor: colour("--incomplete"), fgopacity: 1, bgcolor: colour("--incomplete-wash") },
       }),
       areas("unknown", runs(shown, (at) => ceiling[at] != null).map((run) => steps(run, (at) => ceiling[at])), { fillcolor: colour("--unknown") }),
-      areas("band", runs(shown, (at) => high[at] != null).map((run) => [...along(run, high), ...along(run, low).reverse()]), {
+      areas("band", runs(closed, (at) => high[at] != null).map((run) => [...along(run, high), ...along(run, low).reverse()]), {
         fillcolor: colour(this.colours.band ?? "--band"),
       }),
-      trace("line", along(shown, values), { mode: "lines", line: { width: 1.5, color: colour(this.colours.line) } }),
+      trace("line", along(closed, values), { mode: "lines", line: { width: 1.5, color: colour(this.colours.line) } }),
       trace("points", along(dotted, values), dots(4, this.colours.line)),
+      trace("open", along(growing, values), dots(8, this.colours.line, { symbol: "circle-open", line: { width: 2 } })),
       trace("expected", expected, dots(8, "--alert", { symbol: "line-ew", line: { width: 2, color: colour("--alert") } })),
       trace("alerts", alerts, dots(crowded ? 5.5 : 10, "--alert", { line: { width: crowded ? 0.8 : 1.5, color: colour("--card") } })),
     ];

@@ -19,6 +19,11 @@ function moment(seconds, length) {
   return text.slice(0, length % DAY === 0 ? 10 : length % 60 === 0 ? 16 : 19);
 }
 
+/** A time in or near a window: its date is left out if the window's heading gives that. */
+function clock(seconds, { start, end }) {
+  return moment(seconds, seconds % 60 ? 1 : 60).slice(start !== null && end - start <= DAY ? 11 : 0);
+}
+
 function period({ start, end }) {
   if (start === null) return "All input";
   const length = end - start;

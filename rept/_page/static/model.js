@@ -1,12 +1,15 @@
 // The results, and what can be said about one host from them.
 
-function unpack([start, end, triangles, low, high, exact, complete, capped, records, edges, nodes, transitivity, m, c, top, alert, explain]) {
+function unpack([start, end, triangles, low, high, exact, complete, capped, records, edges, nodes, transitivity, m, c, top, alert, explain, until, since]) {
   return {
     key: start ?? 0,
-    start, end, triangles, low, high, exact, complete, capped, records, edges, nodes, transitivity, m, c, top, explain,
+    start, end, triangles, low, high, exact, complete, capped, records, edges, nodes, transitivity, m, c, top, explain, until, since,
+    open: until !== null,
     alert: alert && { expected: alert[0], score: alert[1], nodes: alert[2] },
   };
 }
+
+const gcd = (a, b) => (b ? gcd(b, a % b) : a);
 
 class Model {
   constructor() {
@@ -21,6 +24,17 @@ class Model {
     this.alerts = this.windows.filter((record) => record.alert);
     const first = this.windows[0];
     this.length = first && first.start !== null ? first.end - first.start : null;
+    // The time from one start to the next, which is shorter than a window if they overlap.
+    this.step = this.length && this.windows.reduce((step, { key }) => gcd(step, key - first.key), this.length);
+    this.closed = this.windows.filter((record) => !record.open);
+    // Of the open windows, the one that closes next.
+    this.current = this.windows.find((record) => record.open && !(record.key < this.closed.at(-1)?.key));
+    // Overlapping windows repeat an alert. The one with the highest score stands for its event.
+    const events = new Map();
+    for (const record of this.alerts) {
+      if (!(events.get(record.since)?.alert.score >= record.alert.score)) events.set(record.since, record);
+    }
+    this.events = [...events.values()];
 
     // A window without edges has no record. Zeros at both ends of a gap keep lines from bridging it.
     this.times = [];
@@ -30,16 +44,21 @@ class Model {
       this.slots.push(record);
     };
     for (const record of this.windows) {
-      const next = this.times.at(-1) + this.length;
+      const next = this.times.at(-1) + this.step;
       if (next < record.key) push(next, null);
-      if (next < record.key - this.length) push(record.key - this.length, null);
+      if (next < record.key - this.step) push(record.key - this.step, null);
       push(record.key, record);
     }
   }
 
-  /** What every chart needs: the slots' times, and which of them may lack records. */
+  /** What every chart needs: the slots' times, and which of them are open or may lack records. */
   timeline() {
-    return { times: this.times, length: this.length, incomplete: this.slots.map((record) => record?.complete === false) };
+    return {
+      times: this.times,
+      length: this.step,
+      incomplete: this.slots.map((record) => record?.complete === false),
+      open: this.slots.map((record) => Boolean(record?.open)),
+    };
   }
 
   column(field) {

@@ -26,11 +26,11 @@ const view = {
   choose: (time, reach) => chooseWindow(model.nearest(time, reach)),
   hover: showReadouts,
   range() {
-    const last = model.times.at(-1) + model.length / 2;
-    return state.range ?? [state.span ? last - state.span : model.times[0] - model.length / 2, last];
+    const last = model.times.at(-1) + model.step / 2;
+    return state.range ?? [state.span ? last - state.span : model.times[0] - model.step / 2, last];
   },
   zoom(range, span = null) {
-    const missing = range ? Math.max(0, 4 * model.length - (range[1] - range[0])) : 0;
+    const missing = range ? Math.max(0, 4 * model.step - (range[1] - range[0])) : 0;
     state.range = range && [range[0] - missing / 2, range[1] + missing / 2];
     state.span = span;
     showRanges();
@@ -57,12 +57,13 @@ function showAll() {
   if (!windows.length) return;
   byId("main").classList.toggle("timeless", model.length === null);
   byId("band-key").hidden = windows.every((record) => record.exact);
+  byId("open-key").hidden = !model.current;
   byId("incomplete-key").hidden = windows.every((record) => record.complete);
   showAlerts(model, (record) => {
     chooseWindow(record);
     byId("window").scrollIntoView({ block: "nearest", behavior: "smooth" });
   });
-  showChoice((state.windowPinned && model.byKey.get(state.chosen.key)) || alerts.at(-1) || windows.at(-1));
+  showChoice((state.windowPinned && model.byKey.get(state.chosen.key)) || model.events.at(-1) || model.current || windows.at(-1));
   if (model.length === null) return;
   showRanges();
   const timeline = model.timeline();
@@ -154,7 +155,7 @@ function showReadouts(hovered) {
 
 function showRanges() {
   const whole = model.times.at(-1) - model.times[0];
-  const spans = SPANS.filter((span) => span >= 8 * model.length && span < whole).slice(-3);
+  const spans = SPANS.filter((span) => span >= 8 * model.step && span < whole).slice(-3);
   const buttons = [...spans, null].map((span) => {
     const button = element("button", { onclick: () => view.zoom(null, span) }, span ? duration(span) : "All");
     button.setAttribute("aria-pressed", !state.range && span === state.span);

@@ -2,24 +2,28 @@
 
 const MOST_ALERTS_LISTED = 300;
 
-function showSummary({ windows, alerts, length }) {
+function showSummary({ windows, closed, current, events, length, step }) {
   if (!windows.length) return setText("summary", "Triangles per window");
   if (length === null) return setText("summary", "One window that holds all the input");
   const span = `${moment(windows[0].start, length)} to ${moment(windows.at(-1).end, length)} UTC`;
   const incomplete = windows.filter((record) => !record.complete).length;
   const parts = [
-    `${counted(windows.length, "window")} of ${duration(length)}`,
+    `${counted(closed.length, "window")} of ${duration(length)}${step < length ? `, starting every ${duration(step)}` : ""}`,
     incomplete && `${number(incomplete)} incomplete`,
-    counted(alerts.length, "alert"),
+    counted(events.length, "alert"),
     span,
+    current && `open window: ${counted(current.triangles, "triangle")} until ${clock(current.until, current)}`,
   ];
   setText("summary", parts.filter(Boolean).join(" · "));
 }
 
-const heading = (record) => period(record) + (record.complete ? "" : " · incomplete");
+const soFar = (record) => period(record) + (record.open ? ` · open, until ${clock(record.until, record)}` : "");
+const heading = (record) => soFar(record) + (record.complete ? "" : " · incomplete");
 
 /** The sign before a window's sizes. Under --memory they may be estimates, like its triangles. */
 const about = ({ capped, exact }) => (capped && !exact ? "≈ " : "");
+
+const raisedEarly = ({ since, end }) => since < end;
 
 function errorText({ exact, low, high }) {
   return exact ? "exact" : `95% interval ${number(low)} to ${number(high)}`;
@@ -30,6 +34,8 @@ function showWindow(record, chooseHost) {
   byId("window").classList.toggle("alerting", Boolean(alert));
   byId("window").classList.toggle("incomplete", !record.complete);
   setText("window-time", period(record));
+  byId("window-open").hidden = !record.open;
+  setText("window-open", record.open ? `Still open: counted until ${clock(record.until, record)}.` : "");
   setText("window-triangles", number(record.triangles));
   setText("window-unit", record.triangles === 1 ? "triangle" : "triangles");
   setText("window-error", errorText(record));
@@ -48,8 +54,9 @@ function showWindow(record, chooseHost) {
   if (alert) {
     setText("risen-count", counted(alert.nodes.length, "host"));
     byId("alert-text").replaceChildren(
-      element("strong", {}, "Alert. "),
+      element("strong", {}, record.open ? "Early alert. " : "Alert. "),
       `Expected ${number(alert.expected)}, score ${number(alert.score)}.`,
+      raisedEarly(record) ? ` First raised at ${clock(record.since, record)}.` : "",
     );
   }
   showExplain(record.explain);
@@ -85,7 +92,7 @@ function fillHosts(table, rows, chooseHost) {
   table.tBodies[0].replaceChildren(body);
 }
 
-function showAlerts({ alerts, windows }, chooseWindow) {
+function showAlerts({ events: alerts, closed: windows }, chooseWindow) {
   let note = "Latest first";
   if (alerts.length > MOST_ALERTS_LISTED) note = `The latest ${MOST_ALERTS_LISTED}; the chart marks all ${number(alerts.length)}`;
   if (!alerts.length) note = windows.length > 12 ? "None in these windows" : "None. A stream's first 12 windows only teach the baseline";
@@ -96,6 +103,7 @@ function showAlerts({ alerts, windows }, chooseWindow) {
       "button",
       { className: "alert-item", onclick: () => chooseWindow(record) },
       element("strong", {}, period(record)),
+      raisedEarly(record) ? element("span", {}, `${record.open ? "Early alert" : "First raised"} at ${clock(record.since, record)}`) : "",
       record.complete ? "" : element("span", { className: "lacking" }, "Incomplete window"),
       element("span", {}, element("b", {}, number(record.triangles)), ` triangles, expected ${number(expected)}`),
       element("span", { className: "name" }, nodes.slice(0, 4).map(([node]) => node).join(", ")),
