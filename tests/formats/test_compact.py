@@ -111,6 +111,7 @@ BAD = {
     "version 5": stream(table(), metadata_version=pa.ipc.MetadataVersion.V4),
     "compressed": stream(table(), compression="zstd"),
     "cut off": message()[:-8],
+    "needs -1 more": b"\xff" * 8,
     "bytes follow": message() * 2,
     "columns are 'src, dst, count'": message(ts=None),
     "columns are 'src, dst, ts, count, packets'": message(packets=[1, 2]),

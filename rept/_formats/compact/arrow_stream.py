@@ -95,7 +95,8 @@ class Stream:
         return header, np.frombuffer(self._take(message.number(3, "<q")), np.uint8)
 
     def _take(self, size: int) -> memoryview:
-        if not 0 <= size <= (left := len(self._data) - self._at):
+        left = len(self._data) - self._at
+        if not 0 <= size <= left:
             raise Damage(f"it is cut off: byte {self._at:,} needs {size:,} more, and has {left:,}")
         self._at += size
         return self._view[self._at - size : self._at]
