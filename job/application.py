@@ -16,6 +16,7 @@ from rept.job.flink.checkpoints import (
     MODE,
     RESUME_FROM,
     checkpoint_settings,
+    metadata_of,
     state_settings,
 )
 from rept.job.flink.environment import JOB_SETTINGS, callers_settings, started
@@ -59,6 +60,8 @@ def submit(
     defaults = JOB_SETTINGS | checkpoint_settings(plan.checkpoint_seconds)
     defaults["python.executable"] = sys.executable
     settings = {key: platform.get(key, value) for key, value in defaults.items()}
+    if RESUME_FROM in platform:
+        settings[RESUME_FROM] = metadata_of(platform[RESUME_FROM])
     _check(platform | settings | plan.placement.overrides, state)
     with contextlib.ExitStack() as stack:
         latest = None

@@ -100,7 +100,9 @@ def test_jobs_whose_topics_start_alike_leave_each_other_alone(
             run.gauges_show(records=600)
             assert "Ongoing" in transactions(hasty_broker, name)
             other.interrupt()
-            assert "warning" not in other.stderr + run.stderr
+            assert "warning" not in run.stderr
+            (warning,) = [line for line in other.stderr.splitlines() if "warning" in line]
+            assert "most of its first and latest records are rejected" in warning
     assert [record["topic"] for record in edges.records("rejected")] == [european.name]
 
 

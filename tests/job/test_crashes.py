@@ -15,8 +15,10 @@ from support.story import HOURS, MESH_HOUR, START, Story
 # `rept stop` does not; and the parallelism that it resumes at.
 MODES = [
     pytest.param(["--budget", 400, "-c", 2], 16, None, 3, id="budget"),
-    pytest.param(["-m", 4, "-c", 6], 4, signal.SIGINT, 1, id="eta"),
-    pytest.param(["--method", "exact", "-c", 3], 1, signal.SIGTERM, 1, id="exact"),
+    pytest.param(["-m", 4, "-c", 6], 4, signal.SIGINT, 1, id="eta", marks=pytest.mark.long),
+    pytest.param(
+        ["--method", "exact", "-c", 3], 1, signal.SIGTERM, 1, id="exact", marks=pytest.mark.long
+    ),
 ]
 
 
