@@ -14,7 +14,9 @@ from rept._model.settings import NO_STEPS
 from rept.job.flink.checkpoints import checkpoint_settings, state_settings
 from rept.job.flink.environment import JOB_ID, Placement, started
 from rept.job.flink.rest import url_of
+from rept.job.flink.startup import under_flink_run
 from rept.job.flink.state_dir import StateDir
+from rept.job.flink.warm_workers import warm_workers
 from rept.job.storage.folder import Folder
 from rept.job.system.locks import locked
 from rept.operators.layout import Layout
@@ -34,6 +36,9 @@ def run_files(
     with contextlib.ExitStack() as stack:
         if state_dir:
             stack.enter_context(locked(state_dir, "another job"))
+        workers = (
+            {} if placement.cluster or under_flink_run() else stack.enter_context(warm_workers())
+        )
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory("", "rept-", state_dir)))
         # A cluster's TaskManagers read from here, and may run as another user.
         folder.chmod(0o755 if placement.cluster else 0o700)
@@ -53,7 +58,7 @@ def run_files(
         from rept.operators.topology import counted
 
         stored = checkpoint_settings(checkpoint_seconds) | state_settings(StateDir(Folder(folder)))
-        settings = stored if state_dir else {}
+        settings = workers | (stored if state_dir else {})
         job_id = uuid.uuid4().hex
         env = flink.environment({**settings, JOB_ID: job_id, "collect-sink.batch-size.max": "8 mb"})
         source = handles.read_spool(env, frames.as_uri())
