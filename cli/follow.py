@@ -44,7 +44,9 @@ def follow(
         supervisor = Supervisor(run, plan, note)
 
         def wait(seconds: float) -> None:
-            display.show(reader.poll(seconds))
+            if results := list(reader.poll(seconds)):
+                supervisor.saw_result()
+            display.show(results)
             meanwhile(supervisor)
 
         savepoint, at_end = None, False

@@ -16,6 +16,9 @@ from rept.job.troubles import Troubles
 from rept.operators.tally_gauges import from_gauges, is_final
 
 _POLL_SECONDS = 0.25
+# Flink collects all its metrics whenever one is asked for, which a busy job has no time for.
+_BUSY_RECORDS = 50_000
+_BUSY_POLL_SECONDS = 1.5
 _UNREACHABLE_SECONDS = 60
 _RESTARTS_UNTIL_END = 5
 _TASKMANAGER_SECONDS = 5.0
@@ -30,6 +33,7 @@ class Supervisor:
         self._embedded = running.embedded
         self._taskmanager_at = time.monotonic()
         self.gauges: dict[str, int] = {}
+        self._gauges_at = self._hurried_until = 0.0
         self._failed_at: int | None = None
         self._restarts = 0
         self._troubles = Troubles(
@@ -57,6 +61,11 @@ class Supervisor:
                 wait(_POLL_SECONDS)
         raise KeyboardInterrupt
 
+    def saw_result(self) -> None:
+        """With --until-end, a window's record may be the last, so the end is looked for at once."""
+        if self._plan.layout.until is not None:
+            self._gauges_at, self._hurried_until = 0.0, time.monotonic() + 3 * _POLL_SECONDS
+
     def _look(self) -> bool:
         self._state.storage.check_lock()
         status, failure = self._job.status(), self._job.last_failure()
@@ -75,8 +84,14 @@ class Supervisor:
             self._note(f"warning: the job restarts from its last checkpoint, after: {cause}")
         if self._embedded and status not in ENDED:
             self._require_taskmanager()
-        if status == "RUNNING":
+        if status == "RUNNING" and (now := time.monotonic()) >= self._gauges_at:
+            before = self.gauges.get("records", 0)
             self.gauges |= self._job.gauges()
+            if (
+                self.gauges.get("records", 0) - before >= _BUSY_RECORDS
+                and now > self._hurried_until
+            ):
+                self._gauges_at = now + _BUSY_POLL_SECONDS
             for warning in self._troubles.warnings(self.gauges):
                 self._note(f"warning: {warning}")
         return status not in ENDED
