@@ -5,15 +5,17 @@ from pathlib import Path
 
 import click
 
-from benchmarks import capped, explain, formats, in_process, on_flink, stream
+from benchmarks import capped, explain, formats, in_process, on_flink, sensor, stream
 from benchmarks.measure import Bench
 from rept.job.system.processes import interruptible
 
 GROUPS = {
     "kafka": on_flink.kafka,
+    "compact": sensor.capture,
+    "unfolded": sensor.unfolded,
+    "start-up": sensor.start_up,
     "sql": on_flink.sql,
     "graph": in_process.graph,
-    "kernel": in_process.kernel,
     "parallelism": on_flink.parallelism,
     "checkpoints": on_flink.checkpoints,
     "growth": in_process.growth,

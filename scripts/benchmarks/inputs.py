@@ -61,16 +61,21 @@ def large_rmat(bench: Bench) -> Path:
 
 
 def capture_file(bench: Bench, count: int) -> Path:
-    """A pcap of UDP over IPv4 over Ethernet, cut to 96 bytes a packet like a header capture."""
-    path, edges = bench.inputs / f"capture-{count}.pcap", packets(count, count // 100)
+    """A capture with 96 bytes of each packet, as one of headers has."""
+    return write_capture(bench.inputs / f"capture-{count}.pcap", packets(count, count // 100), 96)
+
+
+def write_capture(path: Path, edges: EdgeBatch, size: int) -> Path:
+    """A pcap of UDP over IPv4 over Ethernet, with a packet of `size` bytes for each edge."""
     assert edges.time is not None
-    frames = np.zeros((count, 16 + 96), np.uint8)
+    frames = np.zeros((count := len(edges), 16 + size), np.uint8)
     frames[:, :16].view("<u4")[:] = np.column_stack(
-        [edges.time // SECOND, edges.time % SECOND, *np.full((2, count), 96)]
+        [edges.time // SECOND, edges.time % SECOND, *np.full((2, count), size)]
     )
-    frames[:, 28:42] = [8, 0, 0x45, 0, 0, 82, 0, 0, 0, 0, 64, 17, 0, 0]
+    frames[:, 28:42] = [8, 0, 0x45, 0, 0, size - 14, 0, 0, 0, 0, 64, 17, 0, 0]
     frames[:, 42:50].view(">u4")[:] = np.column_stack([edges.src, edges.dst]) - IPV4_BASE
-    frames[:, 50:56] = [4, 0, 4, 0, 0, 62]
-    header = np.array([0xA1B2C3D4, 0x40002, 0, 0, 96, 1], "<u4")
-    path.write_bytes(header.tobytes() + frames.tobytes())
+    frames[:, 50:56] = [4, 0, 4, 0, 0, size - 34]
+    header = np.array([0xA1B2C3D4, 0x40002, 0, 0, size, 1], "<u4")
+    with path.open("wb") as file:
+        file.writelines([header.data, frames.data])
     return path
