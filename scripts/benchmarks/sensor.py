@@ -1,6 +1,7 @@
 """The rows of compact messages, and of the time before a job's first record."""
 
 import contextlib
+import shutil
 import subprocess
 import sys
 import sysconfig
@@ -111,7 +112,8 @@ def _release(bench: Bench) -> Path:
     timed(sys.executable, "-m", "venv", "--without-pip", folder)
     (site,) = folder.glob("lib/*/site-packages")
     (site / "borrowed.pth").write_text(sysconfig.get_path("purelib"))
-    if subprocess.call(["git", "archive", "--prefix=rept/", "-o", archive, _RELEASE], cwd=root):
+    if subprocess.call(["git", "archive", "-o", archive, _RELEASE], cwd=root):
         raise click.ClickException("the start-up row needs a clone with its full history")
-    timed(python, "-m", "pip", "install", "--no-deps", "--ignore-installed", archive)
+    shutil.unpack_archive(archive, folder / "source")
+    timed(python, "-m", "pip", "install", "--no-deps", "--ignore-installed", folder / "source")
     return folder / "bin" / "rept"

@@ -6,12 +6,14 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from support.answers import by_place
 from support.pipeline import PRESENT, Pipeline, frame
-from support.traffic import START, encoded
+from support.traffic import START, WINDOW, encoded, expected, records
 
 from rept._core.recent_edges import RecentEdges
 from rept._formats.options import ReadOptions
 from rept._model.edges import MAX_TIME, SECOND, EdgeBatch
+from rept._model.nodes import keys_of
 from rept._model.settings import Settings
 from rept.operators import repeats
 from rept.operators.decode import Decode
@@ -78,9 +80,9 @@ def test_results_late_records_and_the_tally_are_those_without_dropping(seed, mod
     monkeypatch.setattr(Pipeline, "SKIPS", [0])
     results, sent = story(seed, mode)
     monkeypatch.setattr(repeats.Repeats, "thin", lambda *_: None)
-    expected, everything = story(seed, mode)
-    assert results == expected
-    assert expected[0][Output.GLOBAL] and expected[1]["late"] and sent < 0.85 * everything
+    plain, everything = story(seed, mode)
+    assert results == plain
+    assert plain[0][Output.GLOBAL] and plain[1]["late"] and sent < 0.85 * everything
 
 
 def rows_sent(layout, *frames):
@@ -114,6 +116,20 @@ def test_repeats_in_files_are_dropped(tmp_path):
     assert rows_sent(Layout(settings=Settings(), shards=1), path.read_bytes()[4:]) == [2]
 
 
+@pytest.mark.parametrize("mode", MODES[:2], ids=str)
+def test_unsorted_files_with_repeats_give_the_answers_of_count(mode, tmp_path):
+    rows, settings = records(random.Random(0)), Settings(window_seconds=WINDOW, **mode)
+    (src, names), (dst, more), (time, _) = map(keys_of, zip(*rows, strict=True))
+    edges = EdgeBatch(src, dst, time * SECOND, names | more)
+    spool((edges.take(slice(n, n + 500)) for n in range(0, 4000, 500)), path := tmp_path / "frames")
+    pipeline = Pipeline(Layout(settings=settings, shards=3))
+    with path.open("rb") as file:
+        while length := int.from_bytes(file.read(4)):
+            pipeline.feed(file.read(length))
+    pipeline.deliver()
+    assert (pipeline.windows, by_place(pipeline.nodes)) == expected(rows, settings)
+
+
 @pytest.mark.parametrize("stretch", [None, 2 * SECOND])
 @pytest.mark.parametrize("nbytes", [0, 1000, 1 << 20])
 def test_any_table_keeps_first_times_and_each_seconds_records(nbytes, stretch):
@@ -127,12 +143,12 @@ def test_any_table_keeps_first_times_and_each_seconds_records(nbytes, stretch):
         kept += zip((start + rows).tolist(), counts.tolist(), strict=True)
 
     def summary(rows):
-        firsts, records = {}, Counter()
+        firsts, totals = {}, Counter()
         for row, count in rows:
             key = frozenset((src[row], edges.dst[row])), stretch and time[row] // stretch
             firsts[key] = min(time[row], firsts.get(key, MAX_TIME))
-            records[time[row] // SECOND] += count
-        return firsts, records
+            totals[time[row] // SECOND] += count
+        return firsts, totals
 
     assert summary(kept) == summary((row, 1) for row in range(5000))
     assert len(kept) < (700 if nbytes > 1000 else 5000)
