@@ -23,10 +23,11 @@ def partner_lines(mesh: Mesh, title: str, doubts: Sequence[str], top: int) -> It
             f"which link {among:,} of their {counted(pairs, 'pair')} and "
             f"{counted(len(mesh.names) - mesh.named, 'other host')}."
         )
-    triangles = mesh.node_triangles()
+    own = np.flatnonzero(mesh.src < mesh.named)
     for host, contacts in enumerate(mesh.contacts):
-        rows = np.flatnonzero((mesh.src == host) | (mesh.dst == host))
-        facts = f"{counted(triangles[host], 'triangle')}, with {len(rows):,} of its"
+        rows = own[(mesh.src[own] == host) | (mesh.dst[own] == host)]
+        triangles = int(mesh.triangles[rows].sum()) // 2
+        facts = f"{counted(triangles, 'triangle')}, with {len(rows):,} of its"
         facts = f"{facts if len(rows) else 'no triangle among its'} {counted(contacts, 'contact')}"
         name = click.style(printable(mesh.names[host]), bold=True)
         yield f"\n{name}: {facts if contacts else 'no edge in this window'}"

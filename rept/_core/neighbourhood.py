@@ -12,16 +12,15 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from rept._core.hashing import mix
 from rept._core.node_index import Int32s, NodeIndex
+from rept._core.threads import ahead
 from rept._jit import kernel
-from rept._model.edges import EdgeBatch, Int64s, names_for
+from rept._model.edges import MAX_TIME, EdgeBatch, Int64s, names_for
 from rept._model.errors import ReptError
 from rept._model.folded import counts_of
 from rept._model.nodes import names_of, node_key
 
 _SPOOL_IN_MEMORY = 1 << 22
-_PAIR, _FIRST, _RECORDS = range(3)
 
 
 @dataclass
@@ -51,8 +50,10 @@ class Mesh:
         return int(self.triangles.sum()) // 3
 
     def node_triangles(self) -> Int64s:
-        ends = (np.bincount(end, self.triangles, len(self.names)) for end in (self.src, self.dst))
-        return np.add(*ends).astype(np.int64) // 2
+        twice = np.zeros(len(self.names), np.int64)
+        for end in (self.src, self.dst):
+            np.add.at(twice, end, self.triangles)
+        return twice // 2
 
 
 class Neighbourhood:
@@ -99,52 +100,51 @@ class Neighbourhood:
         self._shapes.append((len(columns), len(edges)))
 
     def mesh(self) -> Mesh:
-        pair, first, records = self._distinct()
-        u, v = (pair >> 32).astype(np.int32), pair.astype(np.int32)
+        high, low, first, records = self._distinct()
         named, nodes = len(self._named), len(self._nodes)
-        degree = np.bincount(u, minlength=nodes) + np.bincount(v, minlength=nodes)
-        starts = np.concatenate([[0], np.cumsum(np.bincount(v, minlength=nodes))])
-        triangles = _edge_triangles(u, v, starts, named)
+        starts = np.concatenate([[0], np.cumsum(np.bincount(low, minlength=nodes))])
+        contacts = np.diff(starts[: named + 1]) + np.bincount(high[high < named], minlength=named)
+        triangles = _edge_triangles(high, low, starts, named)
         rows = np.flatnonzero(triangles)
-        u, v = u[rows], v[rows]
 
         # Partners are numbered by key and not by arrival, so that any order gives the same mesh.
         keys, is_partner = self._nodes.keys, np.zeros(nodes, np.bool_)
-        is_partner[u] = is_partner[v] = True
+        is_partner[high[rows]] = is_partner[low[rows]] = True
         partners = named + np.flatnonzero(is_partner[named:])
         kept = np.concatenate([np.arange(named), partners[np.argsort(keys[partners])]])
         place = np.zeros(nodes, np.int32)
         place[kept] = np.arange(len(kept))
-        src, dst = np.minimum(place[u], place[v]), np.maximum(place[u], place[v])
-        order = np.lexsort((src.astype(np.int64) << 32 | dst, first[rows]))
-        rows = rows[order]
-        return Mesh(
-            names=names_of(keys[kept], self._names),
-            contacts=degree[:named].tolist(),
-            src=src[order],
-            dst=dst[order],
-            triangles=triangles[rows],
-            first_seen=first[rows] if self._timed else None,
-            records=records[rows],
-        )
+        high, low = place[high], place[low]
+        src, dst = np.minimum(high, low), np.maximum(high, low)
+        del high, low
+        if self._timed:
+            rows = rows[np.lexsort((_pairs(dst[rows], src[rows]), first[rows]))]
+        # One at a time, since the neighbourhood of a hub can have millions of edges.
+        src, dst = src[rows], dst[rows]
+        triangles = triangles[rows]
+        records = records[rows]
+        names, first_seen = names_of(keys[kept], self._names), first[rows] if self._timed else None
+        return Mesh(names, contacts.tolist(), src, dst, triangles, first_seen, records)
 
-    def _distinct(self) -> Int64s:
-        """The pair of node numbers, the first time and the records of each edge that is kept."""
-        table, count = np.zeros((64, 3), np.int64), 0
-        for sightings in self._sightings():
-            done = 0
-            while True:
-                done, count = _fold(sightings, done, table, count)
-                if done == len(sightings):
-                    break
-                smaller, table = table, np.zeros((2 * len(table), 3), np.int64)
-                _fold(smaller, 0, table, 0)
-        return table[table[:, _PAIR] != 0].T
+    def _distinct(self) -> tuple[Int32s, Int32s, Int64s, Int64s]:
+        """For each kept edge, in order of arrival: its two nodes, first time and records."""
+        pairs, first, records = NodeIndex(), np.empty(0, np.int64), np.empty(0, np.int64)
+        for pair, columns in ahead(self._sightings(), 2):
+            known, edges = len(pairs), pairs.number(pair)
+            # resize() is realloc(): a large array grows without a second copy in memory.
+            records.resize(len(pairs), refcheck=False)
+            np.add.at(records, edges, columns[1] if len(columns) > 1 else 1)
+            if self._timed:
+                first.resize(len(pairs), refcheck=False)
+                first[known:] = MAX_TIME
+                np.minimum.at(first, edges, columns[0])
+        keys = pairs.keys
+        del pairs
+        return (keys >> 32).astype(np.int32), keys.astype(np.int32), first, records
 
-    def _sightings(self) -> Iterator[Int64s]:
-        """The spooled records that may be in a triangle, as rows like those of the table."""
+    def _sightings(self) -> Iterator[tuple[Int64s, Int64s]]:
+        """The spooled records that may be in a triangle: their pairs, and their other columns."""
         self._spool.seek(0)
-        earlier = 0
         for shape in self._shapes:
             columns = np.empty(shape, np.int64)
             self._spool.readinto(columns.data.cast("B"))
@@ -152,37 +152,15 @@ class Neighbourhood:
             rows = np.flatnonzero(u >= 0)
             u, v = u[rows], self._nodes.find(columns[1][rows])
             shared = np.flatnonzero((v >= 0) & (self._bits[u] & self._bits[v] != 0))
-            rows, u, v = rows[shared], u[shared], v[shared]
-            pair = np.maximum(u, v).astype(np.int64) << 32 | np.minimum(u, v)
-            time = columns[2][rows] if self._timed else earlier + rows
-            records = columns[3][rows] if len(columns) > 3 else np.ones(len(rows), np.int64)
-            yield np.column_stack([pair, time, records])
-            earlier += shape[1]
+            yield _pairs(u[shared], v[shared]), columns[2:].take(rows[shared], axis=1)
+
+
+def _pairs(u: Int32s, v: Int32s) -> Int64s:
+    return np.maximum(u, v).astype(np.int64) << 32 | np.minimum(u, v)
 
 
 def _bit(hosts: NDArray[np.integer]) -> Int64s:
     return 1 << (hosts.astype(np.int64) % 64)
-
-
-@kernel
-def _fold(rows: Int64s, start: int, table: Int64s, count: int) -> tuple[int, int]:
-    """Merge `rows` into an open-addressed table. Stops early when that is three quarters full."""
-    mask = len(table) - 1
-    for row in range(start, len(rows)):
-        pair = rows[row, _PAIR]
-        if pair == 0:
-            continue
-        slot = np.int64(mix(pair) & np.uint64(mask))
-        while table[slot, _PAIR] != pair and table[slot, _PAIR] != 0:
-            slot = (slot + 1) & mask
-        if table[slot, _PAIR] == 0:
-            if 4 * count >= 3 * len(table):
-                return row, count
-            count += 1
-            table[slot, _PAIR], table[slot, _FIRST] = pair, rows[row, _FIRST]
-        table[slot, _FIRST] = min(table[slot, _FIRST], rows[row, _FIRST])
-        table[slot, _RECORDS] += rows[row, _RECORDS]
-    return len(rows), count
 
 
 @kernel
@@ -191,7 +169,7 @@ def _edge_triangles(high: Int32s, low: Int32s, starts: Int64s, named: int) -> In
 
     Each node lists its edges to higher nodes, and a triangle is found from its lowest node.
     """
-    stops, listed = starts.copy(), np.empty(starts[-1], np.int64)
+    stops, listed = starts.copy(), np.empty(starts[-1], np.uint32)
     for edge in range(len(low)):
         listed[stops[low[edge]]] = edge
         stops[low[edge]] += 1

@@ -52,7 +52,7 @@ def story(hosts, minutes=60):
 READING = ["--src", "from", "--dst", "to", "--where", "service!=53", "--unicast-only"]
 
 
-@pytest.mark.parametrize("shell", ["sh", "bash"])
+@pytest.mark.parametrize("shell", ["sh", pytest.param("bash", marks=pytest.mark.long)])
 def test_hostile_names_and_reading_options_survive_the_shell(shell, tmp_path):
     (tmp_path / "-it's a.jsonl").write_text(story(HOSTILE, 5))
     arguments = ["--window", "5m", *READING, "--", "-it's a.jsonl"]

@@ -55,7 +55,7 @@ def test_it_agrees_with_igraph_on_a_real_graph_and_a_capture(broker):
         assert found and found == by_igraph(rows, hosts, start, start + seconds)
 
 
-@pytest.mark.parametrize("packed", [1, 300])
+@pytest.mark.parametrize("packed", [pytest.param(1, marks=pytest.mark.long), 300])
 def test_it_reads_only_about_the_window_despite_wrong_clocks(broker, packed):
     rows, topic = hours(12, 2400), broker.topic(3)
     for at in range(0, len(rows), 97):
@@ -85,6 +85,7 @@ def test_retention_is_an_error_or_a_warning_as_far_as_it_reaches(broker):
     assert as_pairs(json_lines(ask(topic, 2, "--strict").stdout)) == expected(rows, 2)
 
 
+@pytest.mark.long
 def test_only_committed_records_count(broker):
     rows, topic = hours(1, 400), broker.topic(1)
     with topic.producer(transactional_id=f"{topic.name}-writer") as producer:
