@@ -44,13 +44,14 @@ def records_read(done):
 
 
 @needs_data
-def test_it_agrees_with_igraph_on_a_real_graph_and_a_capture(broker):
+@pytest.mark.parametrize("form", [pytest.param([], marks=pytest.mark.long), ["--compact"]])
+def test_it_agrees_with_igraph_on_a_real_graph_and_a_capture(broker, form):
     for file, rows, hosts, start, seconds in [
         (COLLEGE, college_rows(), ["321", "266", "103"], 1_083_196_800, 604_800),
         (TELEGRAM, telegram_rows(), ["192.168.1.77"], 1_588_777_200, 3600),
     ]:
         topic = broker.topic()
-        rept("produce", file, *topic.options)
+        rept("produce", file, *topic.options, *form)
         found = explained(hosts, *topic.options, "--at", start, "--window", f"{seconds}s")
         assert found and found == by_igraph(rows, hosts, start, start + seconds)
 
