@@ -3,8 +3,8 @@
 import csv
 import json
 from collections.abc import Iterator
+from html import escape
 from typing import TextIO
-from xml.sax.saxutils import escape, quoteattr
 
 import numpy as np
 
@@ -60,15 +60,14 @@ def write_csv(mesh: Mesh, file: TextIO) -> None:
 
 def write_graphml(mesh: Mesh, file: TextIO) -> None:
     file.write(_GRAPHML_HEAD)
-    labels = _xml_names(mesh.names)
-    ids = [*map(quoteattr, labels)]
+    ids = [*map(escape, _xml_names(mesh.names))]
     for node, triangles in enumerate(mesh.node_triangles().tolist()):
         named = "true" if node < mesh.named else "false"
-        data = _data(label=escape(labels[node]), named=named, node_triangles=triangles)
-        file.write(f"<node id={ids[node]}>{data}</node>\n")
+        data = _data(label=ids[node], named=named, node_triangles=triangles)
+        file.write(f'<node id="{ids[node]}">{data}</node>\n')
     for src, dst, triangles, seen, records in _rows(mesh, ids):
         data = _data(triangles=triangles, first_seen=seen, records=records)
-        file.write(f"<edge source={src} target={dst}>{data}</edge>\n")
+        file.write(f'<edge source="{src}" target="{dst}">{data}</edge>\n')
     file.write("</graph>\n</graphml>\n")
 
 

@@ -75,6 +75,26 @@ def test_the_table_has_it_below_the_alert_and_a_pipe_is_read_again(tmp_path):
 
 
 @pytest.mark.parametrize(
+    "options", [["--every", "1m"], ["--slide", "15m"], ["--slide", "20m", "--every", "5m"]]
+)
+def test_an_early_or_sliding_alert_is_explained_as_it_was_counted(options, tmp_path):
+    """A mesh gains a link every 8 s from 20:01, so each span of time has other counts."""
+    rows = [(*pair, 300 * step) for step in range(260) for pair in combinations("uvwx", 2)]
+    mesh = sorted(combinations("abcdefghijklmnop", 2), key=max)
+    rows += [(*pair, 20 * 3600 + 60 + 8 * at) for at, pair in enumerate(mesh)]
+    text = "".join(f"{src},{dst},{START + time}\n" for src, dst, time in rows)
+    (tmp_path / "flows.csv").write_text("src,dst,ts\n" + text)
+    done = rept(
+        "count", tmp_path / "flows.csv", "--json", *options, env=os.environ | {"PATH": os.defpath}
+    )
+    command = re.search(r"behind the alert: (.*)", done.stderr)[1]
+    alert = next(record for record in json_lines(done.stdout) if record["alert"])
+    assert ("--until" in command) == ("until" in alert) == ("--every" in options)
+    assert ("--slide" in command) == ("--slide" in options)
+    assert rose(alert) and rose(alert).items() <= pasted(command, tmp_path).items()
+
+
+@pytest.mark.parametrize(
     ("start", "end", "more", "asks"),
     [
         ("10:00", "11:00", {}, "--at 2026-01-01T10:00:00Z"),

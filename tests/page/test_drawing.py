@@ -8,10 +8,11 @@ from itertools import combinations
 
 import pytest
 from playwright.sync_api import expect
-from support import rept
+from support import REPT, json_lines, rept
 from support.meshes import HOSTILE, named
+from support.processes import Background
 
-from rept._formats.writer import json_lines
+from rept._formats import writer
 from rept._model.escaping import printable
 from rept._page.drawing import MOST_HOSTS
 from rept._page.server import LivePage
@@ -44,7 +45,7 @@ def drawn(tmp_path, open_page):
 @pytest.mark.parametrize("given", [24, 1])
 def test_a_planted_mesh_fills_the_middle(given, drawn, tmp_path):
     (hour,) = traffic(START, 1, {0: 24})
-    (file := tmp_path / "hour.jsonl").write_bytes(json_lines(hour.packets)[0].tobytes())
+    (file := tmp_path / "hour.jsonl").write_bytes(writer.json_lines(hour.packets)[0].tobytes())
     page = drawn(file, hour.mesh[:given])
     assert sorted(page.locator(".host.named text").all_text_contents()) == sorted(hour.mesh[:given])
     box = page.locator("#graph").bounding_box()
@@ -118,6 +119,19 @@ def test_one_click_on_the_live_page_draws_the_alert(records, open_page, tmp_path
         assert b"edges.jsonl: no such file" in failed.value.read()
         with pytest.raises(urllib.error.HTTPError, match="404"):
             fetch(f"{live.url}explain?alert=unknown")
+
+
+@pytest.mark.long
+def test_one_click_in_the_demo_draws_its_mesh(open_page, tmp_path):
+    with Background(tmp_path, REPT, "demo", "--json", "--keep", "--seconds", 2) as demo:
+        page = open_page(demo.said(r"The traffic has ended. See (\S+);")[1])
+        alert = next(w["alert"] for w in json_lines(demo.stdout) if w["alert"] and "until" not in w)
+        with page.context.expect_page(timeout=60_000) as opened:
+            page.get_by_role("link", name="Draw the mesh").click()
+        hosts = opened.value.locator(".host.named text")
+        expect(hosts).to_have_count(24, timeout=60_000)
+        assert set(hosts.all_text_contents()) == {host["node"] for host in alert["nodes"]}
+        demo.interrupt()
 
 
 def test_a_saved_page_shows_the_command(records, open_page, tmp_path):
