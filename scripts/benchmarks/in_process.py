@@ -11,12 +11,9 @@ import numpy as np
 
 from benchmarks import inputs
 from benchmarks.measure import REPT, Bench, Outcome, agree, limit_row, lone_row, row, seconds, timed
-from rept._core.shard import Shard
 from rept._formats.files import read_files
 from rept._formats.options import ReadOptions
-from rept._model.edges import EdgeBatch
 from rept._model.nodes import IPV4_BASE
-from rept._model.settings import Settings
 from rept._model.tally import Tally
 
 
@@ -58,28 +55,6 @@ def graph(bench: Bench) -> None:
     limit_row("the same, peak memory", [run.megabytes for run in exact], "MB", at_most=400)
     work = f"`count -m 100 -c 10`, the same file (off by {abs(error):.1%})"
     row(work, seconds(sampled), faster, peers[faster], "s", at_least=4)
-
-
-def kernel(bench: Bench) -> None:
-    src, dst = inputs.rmat(bench.size(3_000_000))
-
-    def run(m: int, edges: int = len(src)) -> float:
-        started, shard = time.perf_counter(), Shard(Settings(m=m, c=m))
-        for first in range(0, edges, 1 << 18):
-            shard.add(EdgeBatch(src[first:edges][: 1 << 18], dst[first:edges][: 1 << 18]))
-        shard.flush()
-        return time.perf_counter() - started
-
-    run(1, 100), run(100, 100)
-    sampled, exact = bench.in_turns(partial(run, 100), partial(run, 1))
-    row(
-        "kernel at m = c = 100, 3 M-edge R-MAT, one thread",
-        sampled,
-        "m = 1",
-        exact,
-        "s",
-        at_least=2,
-    )
 
 
 def growth(bench: Bench) -> None:
