@@ -14,7 +14,9 @@ from rept._model.errors import ReptError
 from rept._model.settings import Settings
 from rept.operators import count, distinct
 from rept.operators.layout import Layout
+from rept.operators.wire.envelopes import Output
 
+LONG = pytest.mark.long
 ROWS = records(random.Random(0))
 # Windows of a few records, and long silences.
 SPARSE = [(src, dst, START + (ts - START) ** 2 // 50) for src, dst, ts in ROWS[::9]]
@@ -30,7 +32,10 @@ def running(found):
 
 @pytest.mark.parametrize("rows", [ROWS[:1500], SPARSE], ids=["dense", "sparse"])
 @pytest.mark.parametrize("mode", [{}, {"method": "exact"}, {"memory": 10**7}], ids=str)
-@pytest.mark.parametrize(("slide", "every"), [(None, 10), (25, None), (20, 30), (50, 7)])
+@pytest.mark.parametrize(
+    ("slide", "every"),
+    [(None, 10), (20, 30), *(pytest.param(*pair, marks=LONG) for pair in [(25, None), (50, 7)])],
+)
 def test_each_record_counts_the_records_of_its_span(rows, mode, slide, every):
     settings = Settings(window_seconds=WINDOW, slide_seconds=slide, every_seconds=every, **mode)
     assert [*map(figures, counted(rows, settings))] == brute_force(rows, WINDOW, slide, every)
@@ -91,8 +96,9 @@ def through_the_stages(rows, settings, shards):
         (1, {"slide_seconds": 50, "m": 2, "assume_distinct": True}),
         (3, {"slide_seconds": 20, "every_seconds": 30, "budget": 40, "c": 2}),
         (3, {"every_seconds": 10, "memory": 256_000, "c": 3}),
-        (1, {"slide_seconds": 50, "memory": 512_000, "c": 3}),
-        (2, {"slide_seconds": 25, "every_seconds": 30, "memory": 1_024_000, "c": 3}),
+        (1, {"slide_seconds": 50, "every_seconds": 30, "memory": 512_000, "c": 3}),
+        pytest.param(2, {"slide_seconds": 25, "memory": 1_024_000, "c": 3}, marks=LONG),
+        pytest.param(3, {"slide_seconds": 20, "every_seconds": 7, "memory": 1_300_000}, marks=LONG),
     ],
     ids=str,
 )
@@ -116,9 +122,9 @@ def test_the_stages_give_the_records_of_count_across_restores(shards, options, m
     assert {key for store in pipeline.stores.values() for key in store} == {"head"}
 
 
-def send(pipeline, offsets):
-    for start in range(0, len(offsets), 100):
-        pipeline.feed(frame([(0, at, encoded(ROWS[at])) for at in offsets[start : start + 100]]))
+def send(pipeline, offsets, rows=ROWS, size=100):
+    for start in range(0, len(offsets), size):
+        pipeline.feed(frame([(0, at, encoded(rows[at])) for at in offsets[start : start + size]]))
         pipeline.now += 1
         pipeline.deliver()
 
@@ -165,3 +171,44 @@ def test_a_wrong_clock_costs_one_running_record():
     rows = [("a", "b", START - 10**9), ("a", "b", START)]
     found = counted(rows, Settings(window_seconds=None, every_seconds=1))
     assert [record["records"] for record in found] == [1, 2, 2]
+
+
+@pytest.mark.parametrize("memory", [None, 10**6])
+def test_running_records_are_incomplete_from_a_loss_on(memory):
+    settings = Settings(window_seconds=WINDOW, every_seconds=10, memory=memory)
+    rows = sorted(ROWS, key=lambda row: row[2])
+    layout = replace(layout_for(settings, 2, {0: len(rows)}), lateness_seconds=1)
+    pipeline = Pipeline(layout, log_starts=lambda numbers: dict.fromkeys(numbers, first_kept))
+    first_kept, lost_from = 0, sum(row[2] < START + 145 for row in rows)
+    send(pipeline, range(lost_from), rows)
+    first_kept = lost_from + 50
+    send(pipeline, range(first_kept, len(rows)), rows)
+
+    lacking = pipeline.windows[2]
+    assert [window for window in pipeline.windows if not window["complete"]] == [lacking]
+    own = [each for each in pipeline.running if each["window_start"] == lacking["window_start"]]
+    assert [each["complete"] for each in own] == [True] * 4 + [False] * 5
+    assert sum(not each["complete"] for each in pipeline.running) == 5
+
+
+def test_a_record_is_late_once_the_earliest_of_its_windows_has_closed():
+    rows = [("a", "b", START + 30 + LATENESS)] * 600 + [
+        ("c", "d", START + 24),
+        ("e", "f", START + 25),
+    ]
+    settings = Settings(window_seconds=WINDOW, slide_seconds=25)
+    pipeline = Pipeline(layout_for(settings, 2, {0: len(rows)}))
+    send(pipeline, range(len(rows)), rows)
+    (late,) = pipeline.output[Output.REJECTED]
+    assert late["detail"] == "the window of 2023-11-14T22:12:05Z had closed"
+    assert pipeline.windows == counted([*rows[:600], rows[-1]], settings)
+
+
+def test_one_cap_covers_all_the_open_windows():
+    settings = Settings(window_seconds=WINDOW, slide_seconds=25, memory=1_024_000)
+    pipeline, held = Pipeline(layout_for(settings, 2, {0: 10**9})), []
+    for start in range(0, 20_000, 2_000):
+        send(pipeline, range(start, start + 2_000), BUSY, 1_000)
+        stages = [stage for (level, _), stage in pipeline.stages.items() if level < 2]
+        held.append(sum(stage.gauges()["memory_bytes"] for stage in stages))
+    assert settings.memory / 2 < max(held) <= settings.memory

@@ -123,6 +123,7 @@ class Chart {
     const growing = shown.filter((at) => open[at] && values[at] !== null);
     const dotted = closed.filter((at) => values[at] !== null && (roomy || (values[at - 1] == null && values[at + 1] == null)));
     const alerts = marks.filter(([time]) => time >= from && time <= until);
+    const marked = new Set(alerts.map(([time]) => time));
     // Marks of full size would hide the line once they are as dense as they are wide.
     const crowded = alerts.length * 10 > pixels;
     const expected = alerts.filter((mark) => !crowded && mark.length > 2).map(([time, , value]) => [time, value]);
@@ -138,7 +139,7 @@ class Chart {
       }),
       trace("line", along(closed, values), { mode: "lines", line: { width: 1.5, color: colour(this.colours.line) } }),
       trace("points", along(dotted, values), dots(4, this.colours.line)),
-      trace("open", along(growing, values), dots(8, this.colours.line, { symbol: "circle-open", line: { width: 2 } })),
+      trace("open", along(growing, values), dots(growing.map((at) => (marked.has(times[at]) ? 15 : 8)), this.colours.line, { symbol: "circle-open", opacity: 1, line: { width: 2 } })),
       trace("expected", expected, dots(8, "--alert", { symbol: "line-ew", line: { width: 2, color: colour("--alert") } })),
       trace("alerts", alerts, dots(crowded ? 5.5 : 10, "--alert", { line: { width: crowded ? 0.8 : 1.5, color: colour("--card") } })),
     ];

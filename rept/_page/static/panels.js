@@ -120,7 +120,8 @@ function markChoices(record, host) {
 }
 
 function hostNote({ unknown, seen, named }, windows, { live, leftOut }) {
-  const alerts = named.size ? ` Named in ${counted(named.size, "alert")}.` : "";
+  const events = new Set([...named].map((record) => record.since)).size;
+  const alerts = events ? ` Named in ${counted(events, "alert")}.` : "";
   if (!unknown) return `In a triangle in ${number(seen)} of ${counted(windows, "window")}.${alerts}`;
   let remedy = "For full histories, give rept report the node records of --local FILE.jsonl too.";
   if (leftOut) remedy = "This page had no room for every host's node records, and holds none for this name.";
