@@ -5,7 +5,7 @@ from pathlib import Path
 
 import click
 
-from benchmarks import capped, explain, formats, in_process, on_flink, sensor, stream
+from benchmarks import capped, explain, formats, in_process, on_flink, sensor, steps, stream
 from benchmarks.measure import Bench
 from rept.job.system.processes import interruptible
 
@@ -23,6 +23,7 @@ GROUPS = {
     "capture": in_process.capture,
     "explain": explain.explain,
     "stream": stream.stream,
+    "steps": steps.steps,
     "flood": capped.flood,
     "flood-ipv6": capped.flood_ipv6,
     "flood-long": capped.flood_long,

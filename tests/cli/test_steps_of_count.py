@@ -50,7 +50,9 @@ def test_college_messages_against_brute_force(window, slide, every, more):
     assert [*map(figures, found)] == brute_force(rows, window, slide, every)
 
 
-@pytest.mark.parametrize("mode", [["--budget", 700], pytest.param(["--memory", "512kB"], marks=pytest.mark.long)])
+@pytest.mark.parametrize(
+    "mode", [["--budget", 700], pytest.param(["--memory", "512kB"], marks=pytest.mark.long)]
+)
 def test_a_stream_gives_the_records_of_the_whole_file(flows, mode, tmp_path):
     command = ["count", flows, "--json", "--every", "20m", "--slide", "30m", *mode]
     whole = json_lines(rept(*command).stdout)
