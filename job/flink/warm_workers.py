@@ -5,7 +5,6 @@ submitted. Here one process does so while the input is read and Java starts, and
 """
 
 import contextlib
-import fcntl
 import os
 import shlex
 import socket
@@ -28,11 +27,10 @@ def warm_workers() -> Iterator[dict[str, str]]:
         command = shlex.join([sys.executable, "-I", "-S", worker_stub.__file__, address])
         launcher.write_text(f'#!/bin/sh\nexec {command} "$@"\n')
         launcher.chmod(0o700)
-        with socket.socket(socket.AF_UNIX) as listener, contextlib.ExitStack() as inherited:
+        with socket.socket(socket.AF_UNIX) as listener:
             if usable := _can_serve(listener, address, launcher):
                 server = [sys.executable, "-P", "-m", "rept.job.flink.fork_server"]
-                number = fcntl.fcntl(listener, fcntl.F_DUPFD, 4)  # `child` takes 3 for itself
-                inherited.callback(os.close, number)
+                number = listener.fileno()
                 stack.enter_context(
                     child([*server, str(number)], folder / "log", pass_fds=[number])
                 )

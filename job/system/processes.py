@@ -14,7 +14,7 @@ LOOPBACK = "127.0.0.1"
 _STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
 # Runs a command, and ends its process group once standard input closes: even after a kill -9 of
 # the parent, nothing is left behind.
-_TETHER = 'exec 3<&0; "$@" 0<&3 & child=$!; (read -r _ <&3; kill -KILL 0) & wait $child'
+_TETHER = 'exec {0}<&0; "$@" 0<&{0} & child=$!; (read -r _ <&{0}; kill -KILL 0) & wait $child'
 
 
 def is_free(port: int) -> bool:
@@ -44,7 +44,8 @@ def child(
     `grace_seconds`, and then by SIGKILL.
     """
     # The shell outlasts SIGTERM, so that waiting for it is waiting for the command.
-    script = f"trap : TERM; {_TETHER}; wait $child"
+    spare = min({*range(3, 10)} - {*options.get("pass_fds", ())})
+    script = f"trap : TERM; {_TETHER.format(spare)}; wait $child"
     with log.open("ab") as output:
         process = subprocess.Popen(
             ["sh", "-c", script, "rept-tether", *command],

@@ -9,6 +9,7 @@ from rept._synthetic import traffic
 from rept.job.flink.rest import request
 from rept.job.kafka.producer import packed
 from support.answers import by_place, counted
+from support.hours import whole
 from support.processes import Run
 
 START, HOURS, MESH_HOUR = 1_767_571_200, 17, 15
@@ -70,9 +71,9 @@ class Story:
         windows, nodes = counted(self.folder, self.file, *self.options)
         starts = [window["window_start"] for window in windows[:hours]]
         assert windows[MESH_HOUR]["alert"]
-        assert self.topic.records("global") == windows[:hours]
+        assert whole(self.topic.records("global")) == windows[:hours]
         assert by_place(self.topic.records("local")) == [
             node for node in nodes if node["window_start"] in starts
         ]
-        assert self.topic.records("alerts") == [each for each in windows[:hours] if each["alert"]]
+        assert whole(self.topic.records("alerts")) == [w for w in windows[:hours] if w["alert"]]
         assert self.topic.records("rejected") == []
