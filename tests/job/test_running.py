@@ -66,7 +66,7 @@ def test_every_can_be_added_and_dropped_at_a_restart(broker, tmp_path):
         with broker.admin() as admin:
             assert f"{story.topic.name}.running" not in admin.list_topics()
         story.start(stack, "--every", "10m")
-        story.before_crash(3.55, 3.55)
+        story.before_crash(3.66, 3.66)
         story.run.until(lambda: len(story.topic.records("running")) == 8, "running records")
         story.run.kill()
         story.send_until(HOURS)
