@@ -16,7 +16,6 @@ from rept.job.flink.checkpoints import (
     MODE,
     RESUME_FROM,
     checkpoint_settings,
-    metadata_of,
     state_settings,
 )
 from rept.job.flink.environment import JOB_SETTINGS, callers_settings, started
@@ -60,8 +59,6 @@ def submit(
     defaults = JOB_SETTINGS | checkpoint_settings(plan.checkpoint_seconds)
     defaults["python.executable"] = sys.executable
     settings = {key: platform.get(key, value) for key, value in defaults.items()}
-    if RESUME_FROM in platform:
-        settings[RESUME_FROM] = metadata_of(platform[RESUME_FROM])
     _check(platform | settings | plan.placement.overrides, state)
     with contextlib.ExitStack() as stack:
         latest = None
@@ -73,6 +70,7 @@ def submit(
             if latest := state.latest():
                 plan = resumed(plan, earlier, state) if earlier else plan
                 note(f"Resuming from {state}/{latest}")
+                state.storage.mark_folder(latest)
             settings |= state_settings(state, latest)
         if not latest:
             plan = _as_the_platform_restores(entering(plan), platform)
@@ -106,6 +104,9 @@ def _as_the_platform_restores(plan: TopicJob, platform: dict[str, str]) -> Topic
         return plan
     earlier = None
     # Only Flink may be able to read there. The stages check the options all the same.
+    with contextlib.suppress(ReptError, OSError):
+        parent, _, name = path.rpartition("/")
+        storage_at(parent, platform).mark_folder(name)
     with contextlib.suppress(ReptError, OSError):
         if match := _IN_A_STATE_DIR.fullmatch(path):
             state = StateDir(storage_at(match[1], platform))

@@ -132,6 +132,7 @@ def running(
         warn_of_idle_subtasks(plan, note)
         if latest:
             note(f"Resuming from {state}/{latest}")
+            state.storage.mark_folder(latest)
         else:
             plan = entering(replace(plan, layout=replace(plan.layout, is_new=True)))
         state.tidy()

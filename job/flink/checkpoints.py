@@ -1,7 +1,5 @@
 """Flink's settings for a job that takes checkpoints."""
 
-import re
-
 from rept.job.flink.state_dir import StateDir
 
 INTERVAL = "execution.checkpointing.interval"
@@ -34,15 +32,7 @@ def state_settings(state: StateDir, resume_from: str | None = None) -> dict[str,
         "execution.checkpointing.savepoint-dir": state.savepoints,
     }
     if resume_from:
-        settings[RESUME_FROM] = metadata_of(f"{state.storage.uri}/{resume_from}")
+        settings[RESUME_FROM] = f"{state.storage.uri}/{resume_from}"
         # Flink then deletes it once newer checkpoints have replaced it.
         settings["execution.state-recovery.claim-mode"] = "CLAIM"
     return settings
-
-
-def metadata_of(path: str) -> str:
-    """The file that describes the checkpoint or savepoint at `path`.
-
-    Flink also takes the folder, but mistakes it for that file in stores that have real folders.
-    """
-    return re.sub(r"(/(?:chk-\d+|savepoint-[\w-]+))/*$", r"\1/_metadata", path)

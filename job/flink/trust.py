@@ -7,11 +7,22 @@ from rept._model.errors import ReptError
 
 # The store holds public certificates only, but Flink asks for a password.
 _PASSWORD = "changeit"
+# By default Flink's client speaks only TLS 1.2, and only to a server with an RSA key.
+_CIPHERS = [
+    f"TLS_{exchange}AES_{cipher}"
+    for exchange in ("", "ECDHE_ECDSA_WITH_", "ECDHE_RSA_WITH_")
+    for cipher in ("128_GCM_SHA256", "256_GCM_SHA384")
+]
+_CLIENT = {
+    "security.ssl.rest.enabled": "true",
+    "security.ssl.protocol": "TLSv1.3,TLSv1.2",
+    "security.ssl.algorithms": ",".join(_CIPHERS),
+}
 
 
 def trust_settings(folder: Path) -> dict[str, str]:
     """The settings of Flink's REST client. With SSL_CERT_FILE, a store is written in `folder`."""
-    settings = {"security.ssl.rest.enabled": "true"}
+    settings = dict(_CLIENT)
     if not (trusted := os.environ.get("SSL_CERT_FILE")):
         return settings
     from cryptography import x509

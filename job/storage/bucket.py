@@ -79,6 +79,12 @@ class Bucket:
         names = (info.path.removeprefix(self._root) for info in found if info.is_file)
         return [name[1:] for name in names if PurePosixPath(name).match(f"/{pattern}")]
 
+    def mark_folder(self, folder: str) -> None:
+        """SeaweedFS gives an unmarked folder a file's type, and Flink then misses its files."""
+        with self._explained():
+            if self.read(f"{folder}/_metadata", 1):
+                self._files.create_dir(f"{self._root}/{folder}", recursive=False)
+
     def tidy(self, folder: str) -> None:
         """A bucket has no folders."""
 

@@ -32,6 +32,9 @@ class Folder:
     def find(self, pattern: str) -> list[str]:
         return [str(file.relative_to(self.path)) for file in self.path.glob(pattern)]
 
+    def mark_folder(self, folder: str) -> None:
+        """A file system's folders need no mark."""
+
     def tidy(self, folder: str) -> None:
         for each in sorted((self.path / folder).glob("**/"), reverse=True):
             with contextlib.suppress(OSError):

@@ -26,6 +26,9 @@ class Storage(Protocol):
     def find(self, pattern: str) -> list[str]:
         """The files that match. `*` stands for any part of one folder's name."""
 
+    def mark_folder(self, folder: str) -> None:
+        """Makes sure that Flink will take this existing folder for one."""
+
     def tidy(self, folder: str) -> None:
         """Removes the empty folders in `folder`."""
 
