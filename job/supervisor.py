@@ -69,6 +69,8 @@ class Supervisor:
     def _look(self) -> bool:
         self._state.storage.check_lock()
         status, failure = self._job.status(), self._job.last_failure()
+        if status == "FAILED":
+            failure = -1, self._job.final_failure()
         if failure and failure[0] != self._failed_at:
             self._failed_at, cause = failure[0], cause_of(failure[1])
             self._restarts += 1

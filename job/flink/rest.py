@@ -112,6 +112,11 @@ class Job:
         entries = self._ask("/exceptions?maxExceptions=1")["exceptionHistory"]["entries"]
         return (entries[0]["timestamp"], entries[0]["stacktrace"]) if entries else None
 
+    def final_failure(self) -> str:
+        """The stack trace that ended a FAILED job. `last_failure` comes from a cache, and lags."""
+        result = self._ask("/execution-result")["job-execution-result"]
+        return str(result["failure-cause"]["stack-trace"])
+
     def gauges(self) -> dict[str, int]:
         """The `report` operator's gauges by short name. Empty before its first message."""
         if self._report is None:
