@@ -128,3 +128,8 @@ def test_each_reading_that_a_refusal_offers_works(read, text):
     first = re.split("[ ,\n]", text)
     for src, dst in readings:
         assert read(text, src=src, dst=dst).pairs[0] == (first[int(src) - 1], first[int(dst) - 1])
+
+
+def test_numbered_nodes_among_a_flood_of_addresses(read):
+    edges = [(f"2001:db8::{n:x}" if n % 30 else str(n), str(10_000 + n % 8)) for n in range(900)]
+    assert read("".join(f"{src} {dst}\n" for src, dst in edges)).pairs == edges

@@ -63,7 +63,8 @@ class _Column:
         if mostly(is_number, filled, 0.9) or mostly(_CLOCK.fullmatch, filled, 0.9):
             return "measurements"
         if mostly(holds_address, filled[:100], 0.9):
-            return "addresses"
+            # Numbered nodes may be few among the addresses, as in a flood of spoofed sources.
+            return "a mix" if len(set(self.numbers)) >= _FEWEST_ROWS else "addresses"
         return "a mix" if mostly(is_number, filled, 0.1) else "words"
 
     @cached_property
