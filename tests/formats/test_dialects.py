@@ -176,6 +176,13 @@ def test_tcpdumps_verbose_text(read):
     assert read(text, where=("proto=udp",)).pairs == [(A, B)]
 
 
+@pytest.mark.parametrize("indent", [" ", "   ", "\t"])
+@pytest.mark.parametrize("time", [f"{NEW_YEAR}.000001", "2026-01-01 00:00:00.000001"])
+def test_an_indented_packet_is_not_lost_as_part_of_the_one_before(read, time, indent):
+    line = f"{time} IP {A}.40000 > {B}.53: UDP, length 20\n"
+    assert read(line * 3 + indent + line).tally.read == 4
+
+
 def test_arp_in_tsharks_json_is_no_edge():
     arp = {"layers": {"arp": {"arp.src.proto_ipv4": A, "arp.dst.proto_ipv4": B}}}
     assert decode([json.dumps(arp)]).tally.skipped == {"not IP": 1}

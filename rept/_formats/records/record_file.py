@@ -24,7 +24,11 @@ _TCPDUMP = re.compile(
 )
 # With -v, tcpdump ends a line after the IP header. It also gives a tunnel's contents a line.
 _HEADER_LINE = re.compile(rb"^(\d.*\(tos .*\))\r?\n {4}(\S+ > .*)", re.MULTILINE)
-_MORE_OF_A_PACKET = re.compile(rb"^(?:[ \t]+(?!\d\d:\d\d:\d\d)|IP6? |ARP, ).*", re.MULTILINE)
+# An indented line that starts with a time is a packet of its own.
+_MORE_OF_A_PACKET = re.compile(
+    rb"^(?:[ \t]++(?!(?:\d{4}-\d\d-\d\d )?\d\d:\d\d:\d\d|\d+\.\d{6,9} )|IP6? |ARP, ).*",
+    re.MULTILINE,
+)
 _OPEN_HEADER = re.compile(rb"\d.*\(tos .*\)\r?\n")
 
 
