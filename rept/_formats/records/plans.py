@@ -79,7 +79,7 @@ class Planner:
             names += f"{dialect.starts} {dialect.ends} {dialect.receipts} {dialect.mark}".split()
             names += [duration.length for duration in dialect.durations]
         names += [*TEXT_WRAPPERS.split(), *LIST_WRAPPERS.split(), *EVENT_MARKS, *_CLOCKS, *_ZONES]
-        names += [options.time or "", "source_type"]
+        names += [options.time or "", "source_type", "date"]
         self.vocabulary = set(map(last_part, names)) | where.last_parts()
         """The last parts of the paths that can matter."""
         self.plan = functools.lru_cache(maxsize=512)(self._plan)
