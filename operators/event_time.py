@@ -22,6 +22,7 @@ _FEWEST_WITNESSES = 3
 _RECENT_SECONDS = 5.0
 _LONGEST_DOUBT_SECONDS = 20.0
 _GRACE_SECONDS = 2.0
+_STALE_SECONDS = 10.0
 # Covers a wrong time zone. A time further ahead of the present says nothing about the present.
 SKEW_SECONDS = 86_400
 # A partition's number, its frontier, when that arrived, and its last times.
@@ -220,10 +221,11 @@ class Clock:
             lead = self._lead()
             time = lead + round(min(silences, default=0) * SECOND)
             return NEVER if lead == NEVER else min(time, round(self._at * SECOND))
-        if len(active) == len(self._partitions):
+        if len(active) == len(self._partitions) and now - self._at < _STALE_SECONDS:
             return min(active)
         # A quiet partition is known to be quiet only up to the brokers' last answer. Its next
         # records may be under way, so the others lead it by no more than they did a while before.
+        # So it is with a partition that may have been added since an old answer.
         self._trail.append((now, min(active)))
         time = NEVER
         while self._trail and self._trail[0][0] <= self._at - _GRACE_SECONDS:

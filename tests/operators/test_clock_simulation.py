@@ -152,7 +152,10 @@ class Simulation:
 
 
 @pytest.mark.parametrize(
-    "seeds", [range(150), pytest.param(range(150, 3000), marks=pytest.mark.long)], ids=str
+    # 2541 adds a partition while the job stands still.
+    "seeds",
+    [[*range(150), 2541], pytest.param(range(150, 3000), marks=pytest.mark.long)],
+    ids=len,
 )
 def test_no_good_record_is_late_and_every_window_closes(seeds):
     seen = Counter()
