@@ -32,7 +32,8 @@ def _buffering(unpacker: Any, data: bytes) -> Iterator[bytes]:
 class _Zstd:
     """zstandard cannot limit its output, so it gets too little input to make much of."""
 
-    _STEP = 512
+    # Four bytes can give 128 kB. Steps grow only while the output stays small.
+    _LEAST_STEP, _MOST_STEP = 32, 512
 
     def __init__(self) -> None:
         import zstandard
@@ -44,16 +45,18 @@ class _Zstd:
         self.eof, self.unused_data = False, b""
 
     def pieces(self, data: bytes) -> Iterator[bytes]:
-        piece = bytearray()
-        for at in range(0, len(data), self._STEP):
+        piece, stop, step = bytearray(), 0, self._LEAST_STEP
+        while stop < len(data):
+            start, stop = stop, stop + step
             try:
-                piece += self._unpacker.decompress(data[at : at + self._STEP])
+                piece += (more := self._unpacker.decompress(data[start:stop]))
             except self._error as error:
                 raise OSError(str(error)) from None
             if self._unpacker.eof:
-                self.eof = True
-                self.unused_data = self._unpacker.unused_data + data[at + self._STEP :]
+                self.eof, self.unused_data = True, self._unpacker.unused_data + data[stop:]
                 break
+            small = len(more) < PIECE_BYTES // 4
+            step = min(2 * step, self._MOST_STEP) if small else self._LEAST_STEP
             if len(piece) >= PIECE_BYTES:
                 yield bytes(piece)
                 piece.clear()
