@@ -25,6 +25,7 @@ def send(topic, partition, edges):
     topic.send(*((partition, value) for _, value in packed(edges, 1)))
 
 
+@pytest.mark.long
 def test_a_partition_far_behind_loses_nothing_and_memory_stays_bounded(broker, tmp_path):
     topic, hours, size = broker.topic(2), 30, 150_000
     src = np.arange(size)

@@ -26,6 +26,7 @@ def test_a_suspended_jobmanager(broker, cluster, tmp_path):
     assert job.is_alive()
 
 
+@pytest.mark.long
 def test_a_cluster_that_is_gone_can_be_forgotten(broker, tmp_path):
     topic, state = broker.topic(1), tmp_path / "state"
     send(topic, hours(0, 1))
