@@ -39,7 +39,14 @@ def assert_honest(edges, options):
 
 @needs_data
 @every_mode
-@pytest.mark.parametrize("name", ["ca-GrQc.txt", "email-Eu-core.txt", "temporal/CollegeMsg.txt.gz"])
+@pytest.mark.parametrize(
+    "name",
+    [
+        "ca-GrQc.txt",
+        pytest.param("email-Eu-core.txt", marks=pytest.mark.long),
+        pytest.param("temporal/CollegeMsg.txt.gz", marks=pytest.mark.long),
+    ],
+)
 def test_windows_and_top_nodes_of_public_graphs(name, mode):
     assert_honest(public_graph(name), mode(len(public_graph(name))))
 

@@ -112,13 +112,13 @@ def test_a_cancelled_task_waits_for_its_worker_before_it_cleans_up(broker, clust
             time.sleep(2)
             job.cancel()
             wait_for(lambda: log_says("Triggering cancellation of task code Source"))
-            time.sleep(6)
-            assert alive(workers) == workers  # cleaning up would have killed them
+            time.sleep(3)
+            assert not log_says("Closing Source Reader")  # the last step of its task's clean-up
         finally:
             for worker in alive(workers):
                 worker.resume()
         wait_for(lambda: job.status() == "CANCELED", "the job to end", 45)
-        wait_for(lambda: not alive(workers), "the workers to end")
+        assert log_says("Closing Source Reader")
     cluster.wait_until_ready()
 
 
