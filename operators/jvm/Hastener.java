@@ -11,9 +11,12 @@ import org.apache.flink.runtime.operators.coordination.OperatorEvent;
  * Starts a checkpoint as soon as the Outbox holds a window's record, since only a checkpoint commits it.
  *
  * <p>It runs in the JobManager, so it needs no client. It starts one at a time, at most one a second.
+ * A job with a backlog takes long over each, so it rests for longer, and keeps its rate.
  */
 final class Hastener implements OperatorCoordinator {
     private static final long SPACING_NANOS = TimeUnit.SECONDS.toNanos(1);
+    private static final long LONGEST_REST_NANOS = TimeUnit.SECONDS.toNanos(10);
+    private static final int REST_PER_DURATION = 5;
 
     /** From the Outbox: its transaction holds a record that someone waits for. */
     record Awaited() implements OperatorEvent {}
@@ -54,14 +57,21 @@ final class Hastener implements OperatorCoordinator {
      * minimum pause; the regular one then commits the record.
      */
     private void trigger() {
+        long start = System.nanoTime();
         synchronized (this) {
             wanted = false;
-            earliest = System.nanoTime() + SPACING_NANOS;
         }
         CheckpointCoordinator checkpoints = context.getCheckpointCoordinator();
         CompletableFuture.completedFuture(true)
                 .thenCompose(periodic -> checkpoints.triggerCheckpoint(periodic))
-                .whenCompleteAsync((checkpoint, failure) -> schedule());
+                .whenCompleteAsync((checkpoint, failure) -> rest(start));
+    }
+
+    private synchronized void rest(long start) {
+        long end = System.nanoTime();
+        long rest = Math.min(REST_PER_DURATION * (end - start), LONGEST_REST_NANOS);
+        earliest = Math.max(start + SPACING_NANOS, end + rest);
+        schedule();
     }
 
     @Override

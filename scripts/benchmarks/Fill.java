@@ -14,7 +14,12 @@ public final class Fill {
         try (var producer = new KafkaProducer<>(settings, new StringSerializer(), new StringSerializer());
                 var lines = new BufferedReader(new InputStreamReader(System.in))) {
             for (String line; (line = lines.readLine()) != null; ) {
-                producer.send(new ProducerRecord<>(arguments[1], sent++ % partitions, null, line));
+                var answer = producer.send(new ProducerRecord<>(arguments[1], sent++ % partitions, null, line));
+                // A new partition may refuse its first batch, and the retry can then never be in sequence.
+                if (sent <= partitions) {
+                    producer.flush();
+                    answer.get();
+                }
             }
         }
     }

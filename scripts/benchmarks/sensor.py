@@ -95,7 +95,11 @@ def unfolded(bench: Bench) -> None:
 
 def start_up(bench: Bench) -> None:
     file = inputs.text_file(bench, "tiny", lambda: inputs.uniform(100))
-    commands = [partial(timed, rept, "run", file, "--json") for rept in (REPT, _release(bench))]
+    # The first release's workers would import from the current folder, which may be a checkout.
+    commands = [
+        partial(timed, rept, "run", file, "--json", PYTHONSAFEPATH="1")
+        for rept in (REPT, _release(bench))
+    ]
     for command in commands * 2:  # the second start of Flink archives its classes
         command()
     ours, theirs = bench.in_turns(*commands)
