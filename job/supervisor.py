@@ -22,6 +22,7 @@ _BUSY_POLL_SECONDS = 1.5
 _UNREACHABLE_SECONDS = 60
 _RESTARTS_UNTIL_END = 5
 _TASKMANAGER_SECONDS = 5.0
+_FAILURE_LAG_SECONDS = 4.0  # Flink answers from a cache, by default for 3 s
 
 
 class Supervisor:
@@ -114,16 +115,31 @@ class Supervisor:
             try:
                 place = self._job.stop(self._state.savepoints, lambda: bool(interrupts))
             except ReptError as error:
+                problem = str(error)
+                with contextlib.suppress(ReptError):
+                    # If the job has failed, the savepoint says only that it was suspended.
+                    if not interrupts and (cause := self._new_failure(_FAILURE_LAG_SECONDS)):
+                        problem = f"the job failed as it stopped: {cause}"
                 with contextlib.suppress(ReptError):
                     self._job.cancel()
                 if at_end:
-                    raise ReptError(f"{error}; run the command again{self._see_log}") from None
-                self._note(f"warning: {error}; the last checkpoint stands")
+                    raise ReptError(f"{problem}; run the command again{self._see_log}") from None
+                self._note(f"warning: {problem}; the last checkpoint stands")
                 return None
-        failure = self._job.last_failure()
-        if at_end and failure and failure[0] != self._failed_at:
-            raise ReptError("the job restarted as it ended; run the command again")
+        if at_end and (cause := self._new_failure()):
+            raise ReptError(f"the job restarted as it ended, after: {cause}; run the command again")
         return place
+
+    def _new_failure(self, seconds: float = 0) -> str | None:
+        """The cause of a failure that has not been reported, if Flink shows one in that time."""
+        deadline = time.monotonic() + seconds
+        while True:
+            failure = self._job.last_failure()
+            if failure and failure[0] != self._failed_at:
+                return cause_of(failure[1])
+            if time.monotonic() >= deadline:
+                return None
+            time.sleep(_POLL_SECONDS)
 
     def tally(self) -> Tally:
         """Since the state was new."""

@@ -16,15 +16,17 @@ import org.apache.flink.connector.kafka.sink.KafkaCommittable;
 import org.apache.flink.connector.kafka.sink.KafkaSink;
 import org.apache.flink.connector.kafka.sink.KafkaWriterState;
 import org.apache.flink.connector.kafka.sink.TwoPhaseCommittingStatefulSink;
+import org.apache.flink.connector.kafka.sink.TwoPhaseCommittingStatefulSink.PrecommittingStatefulSinkWriter;
 import org.apache.flink.core.io.SimpleVersionedSerializer;
 import org.apache.flink.kafka.shaded.org.apache.kafka.common.errors.InvalidPidMappingException;
 import org.apache.flink.streaming.api.connector.sink2.CommittableMessage;
 import org.apache.flink.streaming.api.connector.sink2.SupportsPostCommitTopology;
 import org.apache.flink.streaming.api.datastream.DataStream;
 import org.apache.flink.util.ExceptionUtils;
+import org.slf4j.LoggerFactory;
 import rept.Results.Result;
 
-/** Flink's Kafka sink, with its stored state unchanged, but with other answers to a failed commit. */
+/** Flink's Kafka sink, with its stored state unchanged, but with other answers to a failed commit or abort. */
 final class Publisher
         implements Sink<Result>,
                 SupportsWriterState<Result, KafkaWriterState>,
@@ -63,7 +65,7 @@ final class Publisher
                     state.getPrecommittedTransactionalIds()));
         }
         TwoPhaseCommittingStatefulSink<Result, KafkaWriterState, KafkaCommittable> visible = sink;
-        return visible.restoreWriter(context, states);
+        return new Writer(visible.restoreWriter(context, states));
     }
 
     @Override
@@ -96,6 +98,40 @@ final class Publisher
     @Override
     public void addPostCommitTopology(DataStream<CommittableMessage<KafkaCommittable>> committed) {
         sink.addPostCommitTopology(committed);
+    }
+
+    /** The sink's writer, but it may fail to abort its transaction as it closes. */
+    private record Writer(PrecommittingStatefulSinkWriter<Result, KafkaWriterState, KafkaCommittable> inner)
+            implements PrecommittingStatefulSinkWriter<Result, KafkaWriterState, KafkaCommittable> {
+        /** Flink would end the whole TaskManager. The next writer aborts what is left open. */
+        @Override
+        public void close() {
+            try {
+                inner.close();
+            } catch (Exception failure) {
+                LoggerFactory.getLogger(Publisher.class).warn("The sink did not close cleanly.", failure);
+            }
+        }
+
+        @Override
+        public void write(Result result, Context context) throws IOException, InterruptedException {
+            inner.write(result, context);
+        }
+
+        @Override
+        public void flush(boolean endOfInput) throws IOException, InterruptedException {
+            inner.flush(endOfInput);
+        }
+
+        @Override
+        public Collection<KafkaCommittable> prepareCommit() throws IOException, InterruptedException {
+            return inner.prepareCommit();
+        }
+
+        @Override
+        public List<KafkaWriterState> snapshotState(long checkpoint) throws IOException {
+            return inner.snapshotState(checkpoint);
+        }
     }
 
     /** In Flink's terms, a "known" failure is only logged, and an "unknown" one restarts the job. */

@@ -31,7 +31,6 @@ def hasty_broker(tmp_path_factory):
     settings = {
         "transaction.abort.timed.out.transaction.cleanup.interval.ms": 500,
         "transaction.remove.expired.transaction.cleanup.interval.ms": 500,
-        "transactional.id.expiration.ms": 40_000,
         "log.cleaner.backoff.ms": 500,
         "log.retention.check.interval.ms": 500,
         "log.initial.task.delay.ms": 500,

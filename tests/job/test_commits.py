@@ -1,6 +1,7 @@
 """Each window is published once, whatever becomes of the sink's transactions."""
 
 import contextlib
+import re
 from itertools import chain
 
 import pytest
@@ -10,7 +11,7 @@ from support import error_of
 from support.answers import by_place, counted
 from support.hours import SMALL, hours, send, whole, windows_of
 from support.processes import Run, wait_for
-from support.relay import END_TXN, Relay
+from support.relay import END_TXN, PRODUCE, Relay
 
 # Only the checkpoints that follow a closed window are taken, so the last one names a transaction.
 RARE_CHECKPOINTS = ["--checkpoint-interval", "1h", "--idle", "1h"]
@@ -21,6 +22,12 @@ def transactions(broker, name):
     with broker.admin() as admin:
         listed = chain(*admin.list_transactions().values())
     return [each.state.value for each in listed if each.transactional_id.startswith(name)]
+
+
+def expire_ids(broker, name):
+    """Ids expire only meanwhile. Otherwise those of a slow job would, in any test."""
+    with broker.running_with({"transactional.id.expiration.ms": 1000}):
+        wait_for(lambda: not transactions(broker, name), "the ids to expire")
 
 
 def resumes_and_has_published_once(folder, topic, rows):
@@ -50,14 +57,14 @@ def test_a_kill_just_after_a_checkpoint(committed, down_until, hasty_broker, tmp
     name = f"{topic.name}-{topic.name}"
     send(topic, rows)
     options = [*SMALL, *RARE_CHECKPOINTS]
-    options += short_transactions(tmp_path) if down_until != "at once" else []
+    options += short_transactions(tmp_path) if not committed and down_until != "at once" else []
     with Relay(hasty_broker) as relay:
         relay.withheld = set() if committed else {END_TXN}
         with Run(tmp_path, topic, *options, "--brokers", relay.address) as run:
             run.until(lambda: len(run.windows()) == 2 or relay.caught.is_set(), "the commit")
     assert len(topic.records("global")) == (2 if committed else 0)
     if down_until == "expired":
-        wait_for(lambda: not transactions(hasty_broker, name), "the ids to expire")
+        expire_ids(hasty_broker, name)
     elif down_until == "aborted":
         wait_for(lambda: "Ongoing" not in transactions(hasty_broker, name), "the abort")
     resumes_and_has_published_once(tmp_path, topic, rows)
@@ -77,6 +84,40 @@ def test_a_transaction_that_is_aborted_under_a_running_job(hasty_broker, tmp_pat
             relay.let_through()
             run.until(lambda: len(run.windows()) == 2, "the windows")
             run.interrupt()
+    resumes_and_has_published_once(tmp_path, topic, rows)
+
+
+@pytest.mark.long
+def test_an_id_that_expires_under_a_running_job(hasty_broker, tmp_path):
+    topic, rows = hasty_broker.topic(1), hours(0, 3)
+    with Run(tmp_path, topic, *SMALL, *RARE_CHECKPOINTS) as run:
+        name = f"{topic.name}-{topic.name}"
+        run.until(lambda: transactions(hasty_broker, name), "its id")
+        expire_ids(hasty_broker, name)
+        send(topic, rows)
+        run.until(lambda: len(run.windows()) == 2, "the windows")
+        run.interrupt()
+    assert "restarts from its last checkpoint, after: InvalidPidMappingException" in run.stderr
+    resumes_and_has_published_once(tmp_path, topic, rows)
+
+
+@pytest.mark.long
+def test_a_failure_during_the_last_savepoint_is_named(hasty_broker, tmp_path):
+    topic, rows = hasty_broker.topic(1), hours(0, 3)
+    send(topic, rows)
+    log = tmp_path / "state" / "flink.log"
+    with Relay(hasty_broker) as relay:
+        relay.withheld = {PRODUCE}
+        with Run(tmp_path, topic, *SMALL, "--until-end", "--brokers", relay.address) as run:
+            run.until(lambda: log.exists() and "Suspend Savepoint" in log.read_text(), "the stop")
+            with hasty_broker.admin() as admin:
+                ids = [each.transactional_id for each in chain(*admin.list_transactions().values())]
+            for each in filter(lambda name: name.startswith(f"{topic.name}-"), ids):
+                with topic.producer(transactional_id=each) as usurper:
+                    usurper.init_transactions()
+            relay.let_through()
+            error = run.finish(1).stderr.splitlines()[-1]
+    assert re.match(r"error: the job failed as it stopped: \w*(Epoch|Fenced)Exception", error)
     resumes_and_has_published_once(tmp_path, topic, rows)
 
 

@@ -123,18 +123,29 @@ def test_a_cancelled_task_waits_for_its_worker_before_it_cleans_up(broker, clust
 
 
 @pytest.mark.long
-def test_an_outage_that_ends_the_embedded_taskmanager_ends_the_command(broker, tmp_path):
-    topic = broker.topic(1)
-    with Run(tmp_path, topic, "--parallelism", 1, "--checkpoint-interval", "1h") as run:
+@pytest.mark.parametrize("patient", [True, False])
+def test_a_restart_during_an_outage(patient, broker, tmp_path):
+    """The job outlasts it, unless Flink gives up on a task and so ends the embedded TaskManager."""
+    topic, log = broker.topic(1), tmp_path / "state" / "flink.log"
+    options = ["--parallelism", 1, "--checkpoint-interval", "1h"]
+    options += [] if patient else ["-D", "task.cancellation.timeout=5s"]
+    with Run(tmp_path, topic, *options) as run:
         # The rejection opens a transaction, which the restart then cannot abort.
         topic.send((0, b"{"), (0, ("a", "b", START)))
         run.gauges_show(records=2)
         broker.process.kill()
         try:
             run.workers()[0].kill()
-            assert "error: Flink's TaskManager has ended" in run.finish(1).stderr
+            if patient:
+                run.until(lambda: "RESTARTING to RUNNING" in log.read_text(), "the restart")
+            else:
+                assert "error: Flink's TaskManager has ended" in run.finish(1).stderr
         finally:
             broker.start()
+        if patient:
+            topic.send((0, ("a", "c", START)))
+            run.gauges_show(records=3)
+            run.interrupt()
     with Run(tmp_path, topic, "--parallelism", 1, "--until-end") as run:
         run.finish()
     assert len(topic.records("rejected")) == len(topic.records("global")) == 1

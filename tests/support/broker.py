@@ -8,6 +8,7 @@ import subprocess
 from pathlib import Path
 
 from kafka import KafkaAdminClient, KafkaConsumer, KafkaProducer, TopicPartition
+from kafka.errors import CoordinatorLoadInProgressError
 
 from rept.job.system.processes import is_free
 from rept.operators.jvm.maven import java
@@ -73,6 +74,27 @@ class Broker:
             *options,
         )
         self.process.said("Kafka is ready")
+
+    @contextlib.contextmanager
+    def running_with(self, settings):
+        """Restarts it with more settings, for the length of the block."""
+        usual = self.settings
+        try:
+            self._restart(usual | settings)
+            yield
+        finally:
+            self._restart(usual)
+
+    def _restart(self, settings):
+        self.process.interrupt()
+        self.settings = settings
+        self.start()
+        wait_for(self._knows_its_transactions, "the transaction coordinator")
+
+    def _knows_its_transactions(self):
+        with self.admin() as admin, contextlib.suppress(CoordinatorLoadInProgressError):
+            admin.list_transactions()
+            return True
 
     def _stores(self):
         return {

@@ -5,7 +5,7 @@ import socket
 import struct
 import threading
 
-END_TXN, FETCH = 26, 1
+PRODUCE, FETCH, END_TXN = 0, 1, 26
 
 
 class Relay:
