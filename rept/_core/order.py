@@ -4,6 +4,7 @@ REPT's variance holds only if all processors agree on which edge of a triangle c
 """
 
 from collections.abc import Sequence
+from operator import itemgetter
 
 import numpy as np
 from numpy.typing import NDArray
@@ -30,9 +31,10 @@ def joined(batches: Sequence[EdgeBatch]) -> EdgeBatch:
 def in_common_order(edges: EdgeBatch) -> EdgeBatch:
     """Sorted by time, then by the lower node key, then by the higher."""
     assert edges.time is not None
-    rows = np.argsort(edges.time)
-    src, dst, time = edges.src[rows], edges.dst[rows], edges.time[rows]
-    chance = None if edges.chance is None else edges.chance[rows]
+    is_sorted = (edges.time[1:] >= edges.time[:-1]).all()
+    take = np.copy if is_sorted else itemgetter(np.argsort(edges.time))
+    src, dst, time = take(edges.src), take(edges.dst), take(edges.time)
+    chance = None if edges.chance is None else take(edges.chance)
     _sort_ties(src, dst, time, np.empty(0, np.uint16) if chance is None else chance)
     return EdgeBatch(src, dst, time, edges.names, chance)
 

@@ -6,6 +6,7 @@ It goes edge by edge, so the edge at which a processor fills up does not depend 
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from rept._core.capped.batches import Batch
 from rept._core.capped.chances import (
@@ -45,6 +46,9 @@ ROW, NAME, ARRIVALS, NODES, ENTERED, FREE = range(6)
 """The places in `at`: the batch's next row and name, the arrivals and nodes so far, the names that
 entered, and the bytes left of the processor's share."""
 
+RING = 64
+"""The room in `hashes`, for the ends of the rows just ahead."""
+
 _AHEAD = 12
 _MOST_DEGREE = np.int64((1 << 32) - 1)
 
@@ -75,6 +79,11 @@ def _find(slots: UInt32s, mask: int, keys: Int64s, key: int, hashed: np.uint64) 
     return found
 
 
+@step
+def _in_ring(row: int, end: int) -> np.uint64:
+    return np.uint64((2 * row + end) & (RING - 1))
+
+
 @lean_kernel
 def admit(
     rule: Rule,
@@ -87,6 +96,7 @@ def admit(
     arrivals: UInt32s,
     entered: UInt32s,
     at: Int64s,
+    hashes: NDArray[np.uint64],
 ) -> None:
     """Takes edges until the batch ends, no bytes are free, or `keys` may lack room for the next.
 
@@ -94,21 +104,25 @@ def admit(
     """
     low, high, chances, _ = batch
     row, name, count, nodes, free = at[ROW], at[NAME], at[ARRIVALS], at[NODES], at[FREE]
-    mask = number_mask(slots)
+    mask, hashed_rows = number_mask(slots), row
     while row < len(low) and free >= 0 and nodes + 2 <= len(keys):
-        if row + 2 * _AHEAD < len(low):
-            for key in (low[row + 2 * _AHEAD], high[row + 2 * _AHEAD]):
-                prefetch(slots, below(node_hash(key, rule.node_salt), len(slots)))
-            for key in (low[row + _AHEAD], high[row + _AHEAD]):
-                hashed = node_hash(key, rule.node_salt)
-                entry = np.int64(slots[np.uint64(below(hashed, len(slots)))])
-                likely = ((entry & mask) - 1) * (entry & ~mask == tag(hashed, mask))
-                prefetch(keys, likely)
-                prefetch(degree, likely)
-                prefetch(length, likely)
+        while hashed_rows < min(row + 2 * _AHEAD, len(low)):
+            for end in range(2):
+                key = (high if end else low)[np.uint64(hashed_rows)]
+                hashed = hashes[_in_ring(hashed_rows, end)] = node_hash(key, rule.node_salt)
+                prefetch(slots, below(hashed, len(slots)))
+            hashed_rows += 1
+        for end in range(2):
+            hashed = hashes[_in_ring(row + _AHEAD, end)]
+            entry = np.int64(slots[np.uint64(below(hashed, len(slots)))])
+            likely = ((entry & mask) - 1) * (entry & ~mask == tag(hashed, mask))
+            prefetch(keys, likely)
+            prefetch(degree, likely)
+            prefetch(length, likely)
 
-        u_key, v_key, chance = low[row], high[row], np.int64(chances[row])
-        u_hash, v_hash = node_hash(u_key, rule.node_salt), node_hash(v_key, rule.node_salt)
+        u_key, v_key = low[np.uint64(row)], high[np.uint64(row)]
+        chance = np.int64(chances[np.uint64(row)])
+        u_hash, v_hash = hashes[_in_ring(row, 0)], hashes[_in_ring(row, 1)]
         u, v = _find(slots, mask, keys, u_key, u_hash), _find(slots, mask, keys, v_key, v_hash)
         coins = mix(np.uint64(rule.first_edge + row) ^ rule.coin_salt)
         # The edge stands for 1 / q edges, rounded up or down at random.

@@ -94,6 +94,8 @@ def count_finds(
         for at in range(_ROW * np.int64(groups[k]), _ROW * np.int64(groups[k + 1]), _ROW):
             if at + 2 * _ROW * _AHEAD < len(rows):
                 prefetch(start, rows[at + 2 * _ROW * _AHEAD])
+                prefetch(tau, rows[at + _ROW * _AHEAD])
+                prefetch(variance, rows[at + _ROW * _AHEAD])
                 ahead = np.int64(start[rows[at + _ROW * _AHEAD]])
                 length = min(int(np.int64(rows[at + _ROW * _AHEAD + 1])), _MOST_PREFETCHED)
                 for line in range(ahead, ahead + length + 15, 16):  # a cache line each
@@ -105,6 +107,10 @@ def count_finds(
             u_stop = u_start + np.uint64(rows[at + 2])
             for entry in range(marked, u_stop):
                 mark[neighbour[entry]] = entry + one
+            if not exact:
+                for line in range(np.int64(marked), np.int64(u_stop), 16):
+                    prefetch(shared, line)
+                    prefetch(code, line)
             marked = u_stop
 
             v, edge_weight = rows[at], PRINTS / (rows[at + 3] + 1)
@@ -116,13 +122,17 @@ def count_finds(
                 hits = np.uint64(0)
                 while place < stop:  # no branch on the match, which would be mispredicted
                     common[hits] = place
-                    hits += np.uint64(mark[neighbour[place]] != 0)
+                    # An earlier pivot's marks stay, and are all below this one's.
+                    hits += np.uint64(mark[neighbour[place]] > u_start)
                     place += one
                 if exact:
                     units += ONE * np.int64(hits)
                     for hit in range(hits):
                         tau[neighbour[common[hit]]] += ONE
                     continue
+                for hit in range(hits):
+                    prefetch(tau, neighbour[common[hit]])
+                    prefetch(variance, neighbour[common[hit]])
                 for hit in range(hits):
                     vw = common[hit]
                     w = neighbour[vw]
@@ -162,6 +172,4 @@ def count_finds(
             variance[v] += lone + closing_pairs + v_pairs
             total_variance += lone + closing_pairs + u_pairs + v_pairs
             total_lone += lone
-        for entry in range(u_start, marked):
-            mark[neighbour[entry]] = 0
     return total, total_variance, total_lone

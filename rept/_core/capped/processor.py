@@ -99,7 +99,7 @@ class Processor:
         while at[ROW] < len(batch.low) and at[FREE] >= 0:
             self._make_room(at[NODES], min(2 * len(batch.low), at[FREE] // NODE_BYTES), length)
             working = (self._slots, tables.keys, tables.degree, length, arrivals, entered)
-            first_pass.admit(rule, batch, name_starts, *working, at)
+            first_pass.admit(rule, batch, name_starts, *working, at, np.zeros(first_pass.RING, np.uint64))
 
         arrivals, entered = arrivals[: ARRIVAL * at[ARRIVALS]], entered[: at[ENTERED]]
         length.resize(at[NODES], refcheck=False)
