@@ -11,13 +11,7 @@ from collections.abc import Callable
 from dataclasses import replace
 
 from rept._model.errors import ReptError
-from rept.job.flink.checkpoints import (
-    FOLDER,
-    MODE,
-    RESUME_FROM,
-    checkpoint_settings,
-    state_settings,
-)
+from rept.job.flink.checkpoints import FOLDER, MODE, RESUME_FROM, state_settings
 from rept.job.flink.environment import JOB_SETTINGS, callers_settings, started
 from rept.job.flink.state_dir import JobNote, StateDir
 from rept.job.storage.places import storage_at
@@ -56,7 +50,7 @@ def submit(
     plan: TopicJob, platform: dict[str, str], state: StateDir | None, note: Callable[[str], None]
 ) -> None:
     """Hands the job to the cluster. With `state`, that decides where it is kept and resumed."""
-    defaults = JOB_SETTINGS | checkpoint_settings(plan.checkpoint_seconds)
+    defaults = JOB_SETTINGS | plan.flink_settings
     defaults["python.executable"] = sys.executable
     settings = {key: platform.get(key, value) for key, value in defaults.items()}
     _check(platform | settings | plan.placement.overrides, state)

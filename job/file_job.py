@@ -12,7 +12,7 @@ from rept._formats.options import ReadOptions
 from rept._model.edges import EdgeBatch
 from rept._model.settings import NO_STEPS
 from rept.job.flink.checkpoints import checkpoint_settings, state_settings
-from rept.job.flink.environment import JOB_ID, Placement, started
+from rept.job.flink.environment import JOB_ID, Placement, memory_settings, started
 from rept.job.flink.rest import url_of
 from rept.job.flink.startup import under_flink_run
 from rept.job.flink.state_dir import StateDir
@@ -58,7 +58,7 @@ def run_files(
         from rept.operators.topology import counted
 
         stored = checkpoint_settings(checkpoint_seconds) | state_settings(StateDir(Folder(folder)))
-        settings = workers | (stored if state_dir else {})
+        settings = workers | memory_settings(layout.settings.memory) | (stored if state_dir else {})
         job_id = uuid.uuid4().hex
         env = flink.environment({**settings, JOB_ID: job_id, "collect-sink.batch-size.max": "8 mb"})
         source = handles.read_spool(env, frames.as_uri())

@@ -11,7 +11,7 @@ from typing import Any
 from rept._formats.options import ReadOptions
 from rept._model.errors import ReptError
 from rept.job.flink.checkpoints import checkpoint_settings, state_settings
-from rept.job.flink.environment import JOB_ID, Flink, Placement, started
+from rept.job.flink.environment import JOB_ID, Flink, Placement, memory_settings, started
 from rept.job.flink.rest import Job, UnreachableError
 from rept.job.flink.state_dir import JobNote, StateDir
 from rept.job.kafka.clients import Kafka
@@ -66,6 +66,12 @@ class TopicJob:
     def name(self) -> str:
         """The consumer group, and the start of every transactional id."""
         return f"{self.out_prefix}-{self.layout.topic}"
+
+    @property
+    def flink_settings(self) -> dict[str, str]:
+        """What the options ask of Flink, apart from the place of the state."""
+        memory = self.layout.settings.memory
+        return checkpoint_settings(self.checkpoint_seconds) | memory_settings(memory)
 
 
 @dataclass
@@ -194,8 +200,7 @@ def still_running(earlier: JobNote | None, placement: Placement, state: StateDir
 def _submit(flink: Flink, plan: TopicJob, state: StateDir, latest: str | None) -> Job:
     # The id is noted first, so that no crash can leave a job that the folder does not know of.
     job = Job(flink.address, uuid.uuid4().hex)
-    settings = checkpoint_settings(plan.checkpoint_seconds) | state_settings(state, latest)
-    env = flink.environment({**settings, JOB_ID: job.id})
+    env = flink.environment(plan.flink_settings | state_settings(state, latest) | {JOB_ID: job.id})
     topology(env, plan)
     layout = plan.layout
     state.write(JobNote(layout.shape(), job.cluster, flink.embedded, job.id, layout.entry))

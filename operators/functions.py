@@ -8,6 +8,7 @@ from pyflink.common import Types
 from pyflink.datastream import KeyedProcessFunction, ProcessFunction
 from pyflink.datastream.state import MapStateDescriptor
 
+from rept._allocator import return_freed_memory
 from rept._formats.options import ReadOptions
 from rept._model.errors import ReptError
 from rept.operators.jvm.handles import BYTES
@@ -15,6 +16,8 @@ from rept.operators.layout import Layout
 from rept.operators.state.journal import Journal
 from rept.operators.topic_view import TopicView
 from rept.operators.wire.envelopes import refusal
+
+_RETURNED_FROM_BYTES = 1 << 18  # less than a message, which several threads copy in turn
 
 
 class Stage(Protocol):
@@ -90,6 +93,8 @@ class ShardFunction(_Refusing, KeyedProcessFunction):
         self._restored = restored
 
     def open(self, runtime_context: Any) -> None:
+        if self._layout.settings.memory:
+            return_freed_memory(_RETURNED_FROM_BYTES)
         self._state = runtime_context.get_map_state(
             MapStateDescriptor("journal", Types.STRING(), BYTES)
         )

@@ -83,9 +83,9 @@ def count(
         raise UsageError("--idle says when a silent pipe closes its windows; add --lateness")
     refuse_overwriting(local, files)
     if settings.memory is not None:
-        from rept.cli.allocator import return_freed_memory
+        from rept._allocator import return_freed_memory
 
-        return_freed_memory()
+        return_freed_memory(5 << 18)  # the 1 MiB pieces of input are worth reusing
     tally, starved = Tally(), threading.Event()
     counting, closing, records = Counting(settings, warn), None, 0
     if lateness is not None:

@@ -85,7 +85,7 @@ class Processor:
         length = np.diff(tables.start)
         arrivals = np.empty(ARRIVAL * (len(batch.low) - first_row), np.uint32)
         entered = np.empty(len(name_starts) - at[NAME], np.uint32)
-        coin_salt = salt_of(self._seed, EDGE_STREAM)
+        coin_salt, hashes = salt_of(self._seed, EDGE_STREAM), np.zeros(first_pass.RING, np.uint64)
         rule = Rule(
             self._number,
             self._c,
@@ -99,7 +99,7 @@ class Processor:
         while at[ROW] < len(batch.low) and at[FREE] >= 0:
             self._make_room(at[NODES], min(2 * len(batch.low), at[FREE] // NODE_BYTES), length)
             working = (self._slots, tables.keys, tables.degree, length, arrivals, entered)
-            first_pass.admit(rule, batch, name_starts, *working, at, np.zeros(first_pass.RING, np.uint64))
+            first_pass.admit(rule, batch, name_starts, *working, at, hashes)
 
         arrivals, entered = arrivals[: ARRIVAL * at[ARRIVALS]], entered[: at[ENTERED]]
         length.resize(at[NODES], refcheck=False)
