@@ -17,6 +17,7 @@ if (_home := sys.modules.get(builtins.print.__module__)) is not None:
         setattr(_home, builtins.print.__name__, builtins.print)
 
 import numba
+import numpy as np
 from llvmlite import ir
 from numba.core import caching, cgutils, event
 from numba.core.runtime import rtsys
@@ -107,6 +108,13 @@ def step(function: Callable[..., Any]) -> Callable[..., Any]:
         inline="never", forceinline=True, _nrt=False, no_cpython_wrapper=True, no_cfunc_wrapper=True
     )
     return cast(Callable[..., Any], compiled)
+
+
+def read_only(array: np.ndarray) -> np.ndarray:
+    """A view that cannot be written to. Numba would compile a kernel once for each kind."""
+    view = array.view()
+    view.flags.writeable = False
+    return view
 
 
 def on_first_compile(notify: Callable[[], None]) -> None:

@@ -58,8 +58,6 @@ def read_frame(frame: bytes | memoryview) -> tuple[Records | EdgeBatch, int]:
     if count == _EDGES:
         return unpack(bytes(frame), _HEADER.size), mark
     body = np.frombuffer(frame, np.uint8, offset=_HEADER.size)
-    # Numba would compile each scanner again for read-only arrays.
-    body = body if body.flags.writeable else body.copy()
     wide, narrow = body[: 16 * count].view("<i8"), body[16 * count : 24 * count].view("<i4")
     size = int(np.maximum(narrow[count:], 0).sum()) + count
     records = Records(

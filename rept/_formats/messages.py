@@ -16,6 +16,7 @@ from rept._formats.records.line_reader import LineReader
 from rept._formats.rows import EDGE, NO_RECORD, NO_TIME, UNREAD, Bytes, Rows
 from rept._formats.streams.lines import Lines
 from rept._formats.times import TimeReader
+from rept._jit import read_only
 from rept._model.edges import MAX_TIME, EdgeBatch, Int64s
 from rept._model.errors import UsageError
 from rept._model.folded import joined_counts, with_counts
@@ -95,7 +96,7 @@ class MessageDecoder:
         self, data: Bytes, lengths: NDArray[np.int32], timestamps: Int64s
     ) -> list[Messages]:
         """As `decode`, up to the filters: the compact messages and the others, if there are any."""
-        sizes = np.maximum(lengths, 0) + 1
+        data, sizes = read_only(data), np.maximum(lengths, 0) + 1
         starts = np.cumsum(sizes, dtype=np.int64) - sizes
         if not len(compact := compact_among(data, starts, lengths)):
             return [self._text_records(data, lengths, timestamps)]

@@ -47,6 +47,7 @@ class PlannedScan:
             (times.offset, times.scannable),
             np.zeros((compiled.FIELDS, 3), np.int64),
             np.zeros(128, np.int64),
+            np.zeros((compiled.FIELDS, 5), np.int64),
             np.zeros(128, np.uint8),
         )
         for word in vocabulary:

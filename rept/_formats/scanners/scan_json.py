@@ -7,6 +7,7 @@ from rept._formats.limits import JSON_DEPTH
 from rept._formats.rows import CODE_PRIME, CODE_SEED, EDGE, NO_TIME, UNREAD, Bytes, text_code
 from rept._formats.scanners.scan_plans import (
     DECIMAL,
+    FIELDS,
     FOLDED,
     INTEGER,
     LIST,
@@ -33,6 +34,7 @@ from rept._formats.scanners.scan_values import (
     digits,
     epoch_time,
     plain_node,
+    word_at,
 )
 from rept._jit import lean_kernel, step
 from rept._model.edges import Int64s
@@ -49,6 +51,8 @@ _ENDS_TEXT = np.array([byte < SPACE or byte in b'"\\' for byte in range(256)])
 _LAYERS = text_code(b"layers")
 _NONE = -1
 """The kind of null."""
+_PLACE, _LENGTH, _PARENT, _PATH, _LAST = range(5)
+"""The columns of `Plans.keys`."""
 
 
 @step
@@ -159,12 +163,29 @@ def _scalar(data: Bytes, start: int, end: int) -> tuple[int, int]:
 
 
 @step
-def _key(data: Bytes, at: int, path: int) -> tuple[int, int, int]:
-    """The codes of `path` with the key at `at` and of its last part; the value's start or -1."""
-    last = CODE_SEED
-    if data[uint64(at)] != QUOTE:
+def _repeats(data: Bytes, at: int, earlier: int, length: int) -> bool:
+    """Whether the `length` bytes at `at` are those at `earlier`."""
+    if at + length + 8 > len(data):
+        return False
+    while length > 8 and word_at(data, at) == word_at(data, earlier):
+        at, earlier, length = at + 8, earlier + 8, length - 8
+    differing = word_at(data, at) ^ word_at(data, earlier)
+    return bool(length <= 8 and differing << uint64(64 - 8 * length) == 0)
+
+
+@step
+def _key(data: Bytes, start: int, parent: int, keys: Int64s, number: int) -> tuple[int, int, int]:
+    """The codes of `parent` with the key at `start`, and of its last part; the value's start or -1.
+
+    Lines mostly repeat their keys in order, so `keys[number]` keeps an earlier line's answer.
+    """
+    length, path, last = keys[number, _LENGTH], keys[number, _PATH], keys[number, _LAST]
+    known = (length > 0) & (keys[number, _PARENT] == parent)
+    if known and _repeats(data, start, keys[number, _PLACE], length):
+        return path, last, _skip_blanks(data, start + length)
+    path, last, at = parent, CODE_SEED, start + 1
+    if data[uint64(start)] != QUOTE:
         return path, last, -1
-    at += 1
     while True:
         folded = FOLDED[data[uint64(at)]]
         if folded > 0:
@@ -178,7 +199,11 @@ def _key(data: Bytes, at: int, path: int) -> tuple[int, int, int]:
     if data[uint64(at)] != QUOTE:
         return path, last, -1
     at = _skip_blanks(data, at + 1)
-    return path, last, (_skip_blanks(data, at + 1) if data[uint64(at)] == COLON else -1)
+    if data[uint64(at)] != COLON:
+        return path, last, -1
+    keys[number, _PLACE], keys[number, _LENGTH] = start, at + 1 - start
+    keys[number, _PARENT], keys[number, _PATH], keys[number, _LAST] = parent, path, last
+    return path, last, _skip_blanks(data, at + 1)
 
 
 @step
@@ -194,7 +219,7 @@ def _walk(data: Bytes, at: int, end: int, plans: Plans) -> tuple[int, int]:
     # Bit 0 of `lists` says whether the innermost open value is a list, bit 1 the next, and so on.
     depth, lists, path, last, count, shape = 0, 0, CODE_SEED, CODE_SEED, 0, CODE_SEED
     # The depths of the list whose contents are passed over, and of tshark's `layers`; or 0.
-    hidden = layers = 0
+    hidden = layers = keys = 0
     while True:
         byte, kind, after = data[uint64(at)], _NONE, at
         opens = (byte == _OPEN) | (byte == _OPEN_LIST)
@@ -238,7 +263,8 @@ def _walk(data: Bytes, at: int, end: int, plans: Plans) -> tuple[int, int]:
             if depth == 0:
                 return (count if at == end else -1), shape
         if not lists & 1:
-            path, last, at = _key(data, at, paths[depth])
+            path, last, at = _key(data, at, paths[depth], plans.keys, keys)
+            keys = (keys + 1) & (FIELDS - 1)
             if at < 0:
                 return -1, 0
 
@@ -251,6 +277,8 @@ def scan_objects(columns: Columns, plans: Plans, first: int) -> tuple[int, int, 
     """
     data, ends, status = columns.data, columns.ends, columns.status
     end = ends[first - 1] if first else -1
+    for number in range(FIELDS):  # their places may be in other data
+        plans.keys[number, _LENGTH] = 0
     for row in range(first, len(ends)):
         at, end = end + 1, ends[row]
         if status[row] == UNREAD:

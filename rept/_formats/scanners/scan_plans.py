@@ -71,6 +71,7 @@ class Plans(NamedTuple):
     clock: tuple[int, bool]
     found: Int64s
     paths: Int64s
+    keys: Int64s
     text: Bytes
 
 

@@ -83,6 +83,12 @@ def _field(data: Bytes, at: int, end: int, separator: int) -> tuple[int, int, in
 
     That is past `end` after the last field, and -1 where the quoting is not simple.
     """
+    if separator != SPACE and data[uint64(at)] > QUOTE:  # most fields have no quotes or padding
+        stop = at
+        while stop < end and data[uint64(stop)] != separator:
+            stop += 1
+        if stop == at or data[uint64(stop - 1)] > SPACE:
+            return at, stop, stop + 1
     while _is_padding(data[uint64(at)], separator):
         at += 1
     start = at
@@ -114,6 +120,14 @@ def _field(data: Bytes, at: int, end: int, separator: int) -> tuple[int, int, in
     return start, stop, (at + 1 if data[uint64(at)] == separator else -1)
 
 
+@step
+def _after(data: Bytes, stop: int, end: int, separator: int) -> int:
+    """The next field's start, as `_field` has it, if a field ends at `stop` unpadded; else -1."""
+    if stop == end:
+        return end + 1
+    return stop + 1 if data[uint64(stop)] == separator and separator != SPACE else -1
+
+
 @lean_kernel
 def scan_rows(
     data: Bytes, ends: Int64s, status: Bytes, nodes: Int64s, times: Int64s, shape: Shape
@@ -133,6 +147,14 @@ def scan_rows(
         column = time_start = time_end = 0
         duration = (0, 0, 0)
         while 0 <= at <= end:
+            if column == shape.src or column == shape.dst:
+                # A bare node is read while its end is sought.
+                key, stop = plain_node(data, at)
+                after = _after(data, stop, end, shape.separator)
+                if key >= 0 and after >= 0:
+                    src, dst = (key, dst) if column == shape.src else (src, key)
+                    at, column = after, column + 1
+                    continue
             start, stop, at = _field(data, at, end, shape.separator)
             if column == shape.src:
                 src = host_in(data, start, stop)

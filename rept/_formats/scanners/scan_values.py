@@ -26,6 +26,15 @@ def span(start: int, end: int) -> int:
 
 
 @step
+def word_at(data: Bytes, at: int) -> uint64:
+    """The eight bytes from `at` on, which must all be in `data`. LLVM makes one load of this."""
+    word = uint64(0)
+    for place in range(8):
+        word |= uint64(data[uint64(at) + uint64(place)]) << uint64(8 * place)
+    return word
+
+
+@step
 def digits(data: Bytes, at: int) -> tuple[int, int]:
     """The value of the digits at `at`, which overflows past 18 of them, and their end."""
     value = uint64(0)

@@ -6,7 +6,7 @@ import numpy as np
 
 from rept._formats.limits import LINE_BYTES
 from rept._formats.rows import NO_RECORD, UNREAD, Bytes, Edge, Rows
-from rept._jit import lean_kernel, trailing_zeros
+from rept._jit import lean_kernel, read_only, trailing_zeros
 from rept._model.edges import Int64s
 
 _FEW = 48
@@ -17,7 +17,7 @@ class Lines(Rows):
     """`data` ends in a newline, at which every scanner stops: none needs another bounds check."""
 
     def __init__(self, data: Bytes) -> None:
-        self.data = data
+        self.data = read_only(data)
         self.ends, longest = _line_ends(data)
         super().__init__(len(self.ends))
         if longest > LINE_BYTES:
@@ -26,7 +26,7 @@ class Lines(Rows):
 
     @classmethod
     def of(cls, block: bytes) -> "Lines":
-        return cls(np.frombuffer(bytearray(block), np.uint8))
+        return cls(np.frombuffer(block, np.uint8))
 
     def start(self, row: int) -> int:
         return int(self.ends[row - 1]) + 1 if row else 0
