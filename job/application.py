@@ -12,7 +12,7 @@ from dataclasses import replace
 
 from rept._model.errors import ReptError
 from rept.job.flink.checkpoints import FOLDER, MODE, RESUME_FROM, state_settings
-from rept.job.flink.environment import JOB_SETTINGS, callers_settings, started
+from rept.job.flink.environment import JOB_SETTINGS, started
 from rept.job.flink.state_dir import JobNote, StateDir
 from rept.job.storage.places import storage_at
 from rept.job.topic_job import (
@@ -25,25 +25,7 @@ from rept.job.topic_job import (
     warn_of_idle_subtasks,
 )
 
-SHARDS = 4
-"""The default. It cannot follow the parallelism, which the platform changes at will."""
-
-_OLDER_NAMES = {
-    "state.backend": "state.backend.type",
-    "state.backend.incremental": "execution.checkpointing.incremental",
-    "state.checkpoints.dir": FOLDER,
-    "execution.savepoint.path": RESUME_FROM,
-    "restart-strategy": "restart-strategy.type",
-}
 _IN_A_STATE_DIR = re.compile(r"(?:file:/*(?=/))?(.+)/(?:savepoints|checkpoints/\w+)/[^/]+")
-
-
-def platform_settings() -> dict[str, str] | None:
-    """The configuration of the application cluster that started this process, if one did."""
-    given = callers_settings()
-    if given.get("execution.target") != "embedded":
-        return None
-    return {_OLDER_NAMES[key]: given[key] for key in _OLDER_NAMES.keys() & given.keys()} | given
 
 
 def submit(

@@ -14,7 +14,6 @@ from rept._model.settings import NO_STEPS
 from rept.job.flink.checkpoints import checkpoint_settings, state_settings
 from rept.job.flink.environment import JOB_ID, Placement, memory_settings, started
 from rept.job.flink.rest import url_of
-from rept.job.flink.startup import under_flink_run
 from rept.job.flink.state_dir import StateDir
 from rept.job.flink.warm_workers import warm_workers
 from rept.job.storage.folder import Folder
@@ -36,9 +35,7 @@ def run_files(
     with contextlib.ExitStack() as stack:
         if state_dir:
             stack.enter_context(locked(state_dir, "another job"))
-        workers = (
-            {} if placement.cluster or under_flink_run() else stack.enter_context(warm_workers())
-        )
+        workers = stack.enter_context(warm_workers()) if placement.is_embedded else {}
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory("", "rept-", state_dir)))
         # A cluster's TaskManagers read from here, and may run as another user.
         folder.chmod(0o755 if placement.cluster else 0o700)

@@ -34,7 +34,7 @@ class Supervisor:
         self._embedded = running.embedded
         self._taskmanager_at = time.monotonic()
         self.gauges: dict[str, int] = {}
-        self._gauges_at = self._hurried_until = 0.0
+        self._look_at = self._hurried_until = 0.0
         self._failed_at: int | None = None
         self._restarts = 0
         self._troubles = Troubles(
@@ -50,7 +50,7 @@ class Supervisor:
         with deferring_interrupts() as interrupts:
             while not interrupts:
                 try:
-                    if not self._look():
+                    if time.monotonic() >= self._look_at and not self._look():
                         return False
                     answered = time.monotonic()
                 except UnreachableError as error:
@@ -65,7 +65,7 @@ class Supervisor:
     def saw_result(self) -> None:
         """With --until-end, a window's record may be the last, so the end is looked for at once."""
         if self._plan.layout.until is not None:
-            self._gauges_at, self._hurried_until = 0.0, time.monotonic() + 3 * _POLL_SECONDS
+            self._look_at, self._hurried_until = 0.0, time.monotonic() + 3 * _POLL_SECONDS
 
     def _look(self) -> bool:
         self._state.storage.check_lock()
@@ -87,14 +87,12 @@ class Supervisor:
             self._note(f"warning: the job restarts from its last checkpoint, after: {cause}")
         if self._embedded and status not in ENDED:
             self._require_taskmanager()
-        if status == "RUNNING" and (now := time.monotonic()) >= self._gauges_at:
-            before = self.gauges.get("records", 0)
+        if status == "RUNNING":
+            before, now = self.gauges.get("records", 0), time.monotonic()
             self.gauges |= self._job.gauges()
-            if (
-                self.gauges.get("records", 0) - before >= _BUSY_RECORDS
-                and now > self._hurried_until
-            ):
-                self._gauges_at = now + _BUSY_POLL_SECONDS
+            busy = self.gauges.get("records", 0) - before >= _BUSY_RECORDS
+            if busy and now > self._hurried_until:
+                self._look_at = now + _BUSY_POLL_SECONDS
             for warning in self._troubles.warnings(self.gauges):
                 self._note(f"warning: {warning}")
         return status not in ENDED

@@ -14,6 +14,7 @@ from rept.job.flink.checkpoints import checkpoint_settings, state_settings
 from rept.job.flink.environment import JOB_ID, Flink, Placement, memory_settings, started
 from rept.job.flink.rest import Job, UnreachableError
 from rept.job.flink.state_dir import JobNote, StateDir
+from rept.job.flink.warm_workers import warm_workers
 from rept.job.kafka.clients import Kafka
 from rept.job.kafka.entry import EARLIEST, find_entry
 from rept.job.kafka.offsets import TopicOffsets
@@ -27,7 +28,7 @@ SOURCE_PROPERTIES = {
     "isolation.level": "read_committed",
     "allow.auto.create.topics": "false",
     "partition.discovery.interval.ms": "5000",
-    "max.poll.records": "20000",
+    "max.poll.records": "4096",
     "max.partition.fetch.bytes": str(1 << 21),
     "receive.buffer.bytes": "-1",
     # Flink sends all metrics whenever one is asked for, and the Kafka clients' are most of them.
@@ -90,10 +91,11 @@ def topology(env: Any, plan: TopicJob) -> None:
     kafka, layout, topic = plan.kafka, plan.layout, str(plan.layout.topic)
     # The group only shows the job's lag to Kafka's tools; offsets are restored from checkpoints.
     source = kafka.connector_properties({**SOURCE_PROPERTIES, "group.id": plan.name})
+    interceptors = [*filter(None, [source.get("interceptor.classes")]), "rept.Packer"]
     if layout.until is not None:
-        interceptors = ["rept.UntilEnd", *filter(None, [source.get("interceptor.classes")])]
-        source["interceptor.classes"] = ",".join(interceptors)
+        interceptors.insert(0, "rept.UntilEnd")
         source["rept.ends"] = ",".join(map(str, _by_partition(layout.until)))
+    source["interceptor.classes"] = ",".join(interceptors)
     sink = kafka.connector_properties(_SINK_PROPERTIES)
     # Flink aborts the open transactions of every id that starts with the prefix. No topic's name
     # holds a colon, so this one starts no other job's ids.
@@ -144,8 +146,10 @@ def running(
         state.tidy()
         overrides = state.storage.flink_settings | plan.placement.overrides
         placement = replace(plan.placement, overrides=overrides, s3=state.storage.uri[:3] == "s3:")
+        workers = stack.enter_context(warm_workers()) if placement.is_embedded else {}
         flink = stack.enter_context(started(placement, log, lock))
-        yield Running(_submit(flink, plan, state, latest), state, flink.log, flink.embedded)
+        job = _submit(flink, plan, state, workers | state_settings(state, latest))
+        yield Running(job, state, flink.log, flink.embedded)
 
 
 def resumed(plan: TopicJob, earlier: JobNote, state: StateDir) -> TopicJob:
@@ -197,10 +201,10 @@ def still_running(earlier: JobNote | None, placement: Placement, state: StateDir
     return job if alive else None
 
 
-def _submit(flink: Flink, plan: TopicJob, state: StateDir, latest: str | None) -> Job:
+def _submit(flink: Flink, plan: TopicJob, state: StateDir, settings: dict[str, str]) -> Job:
     # The id is noted first, so that no crash can leave a job that the folder does not know of.
     job = Job(flink.address, uuid.uuid4().hex)
-    env = flink.environment(plan.flink_settings | state_settings(state, latest) | {JOB_ID: job.id})
+    env = flink.environment(plan.flink_settings | settings | {JOB_ID: job.id})
     topology(env, plan)
     layout = plan.layout
     state.write(JobNote(layout.shape(), job.cluster, flink.embedded, job.id, layout.entry))

@@ -121,8 +121,8 @@ def run(
       rept run --brokers kafka:9092 --cluster jobmanager:8081 --state-dir /shared/rept
       rept run capture.pcap
     """
-    from rept.job import application
     from rept.job.flink.environment import check
+    from rept.job.flink.platform import APPLICATION_SHARDS, platform_settings
     from rept.job.system.processes import interruptible
 
     if bool(files) == bool(source.brokers):
@@ -133,14 +133,14 @@ def run(
         raise UsageError("--checkpoint-interval must be at least 100ms")
     if files and ":/" in (state_dir or ""):
         raise UsageError("with files, --state-dir is a folder; on a cluster, mount it everywhere")
-    if (platform := application.platform_settings()) is not None:
+    if (platform := platform_settings()) is not None:
         flink = _in_application(flink, platform, checkpoint_interval)
     placement = _placement(flink)
     if source.detach and not (placement.cluster and state_dir and source.brokers):
         raise UsageError("--detach needs --brokers, --cluster and --state-dir")
     if source.detach and source.until_end:
         raise UsageError("--detach and --until-end exclude each other")
-    default_shards = placement.parallelism if platform is None else application.SHARDS
+    default_shards = placement.parallelism if platform is None else APPLICATION_SHARDS
     layout = Layout(settings=settings, shards=shards or default_shards)
     refuse_overwriting(local, files)
     check(placement)
@@ -163,6 +163,7 @@ def run(
 
         from rept._formats.messages import MessageDecoder
         from rept.cli.follow import follow
+        from rept.job import application
         from rept.job.flink.state_dir import StateDir
         from rept.job.kafka.clients import Kafka
         from rept.job.kafka.topic_sample import check_topic

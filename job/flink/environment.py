@@ -55,6 +55,10 @@ class Placement:
     s3: bool = False
     """Whether the state is in a bucket, so that an embedded Flink needs its S3 plug-in."""
 
+    @property
+    def is_embedded(self) -> bool:
+        return not (self.cluster or under_flink_run())
+
 
 @dataclass
 class Flink:

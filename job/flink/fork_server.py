@@ -19,6 +19,7 @@ from rept.job.flink.worker_stub import BOOT, STARTED
 
 _NEEDED = (
     "pyflink.fn_execution.beam.beam_sdk_worker_main",
+    "rept.job.kafka.probe",
     "rept.operators.decode",
     "rept.operators.functions",
     "rept.operators.stages",

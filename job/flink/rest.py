@@ -10,7 +10,7 @@ from typing import Any
 import urllib3
 
 from rept._model.errors import ReptError, UsageError
-from rept.job.kafka.clients import address_of
+from rept.job.system.addresses import address_of
 
 ENDED = ("FINISHED", "CANCELED", "FAILED", "SUSPENDED")
 _PORTS = {"http": 80, "https": 443}

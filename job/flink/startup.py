@@ -60,6 +60,8 @@ def own_jvm(folder: Path, log: Path, held: tuple[int, ...], *, embedded: bool) -
             *(flag for flag in flags if flag.startswith("--add-opens")),
             *stack.enter_context(sharing_flags(jars, representative=embedded)),
             *("-XX:+UseParallelGC", "-Xms512m", "-XX:+ExitOnOutOfMemoryError", "-XX:-UsePerfData"),
+            # Under Kafka's garbage it would grow to gigabytes, and each new page costs a fault.
+            "-XX:MaxNewSize=256m",
             *_LATE_OPTIMISING,
             # A JVM that only submits is done before the optimising compiler could pay off.
             *([] if embedded else ["-XX:TieredStopAtLevel=1"]),
@@ -72,8 +74,9 @@ def own_jvm(folder: Path, log: Path, held: tuple[int, ...], *, embedded: bool) -
             "org.apache.flink.client.python.PythonGatewayServer",
         ]
         process = stack.enter_context(child(command, console, env=environment, pass_fds=held))
-        from rept.operators.jvm.handles import jvm  # PyFlink loads while Java starts
+        from rept.operators.jvm.handles import do_without_beam, jvm  # while Java starts
 
+        do_without_beam()
         while not (port_file.exists() and port_file.stat().st_size >= 4):
             if process.poll() is not None:
                 raise ReptError(f"Java did not start: {last_line(console)}")

@@ -13,10 +13,11 @@ from typing import Any
 
 from kafka import KafkaAdminClient, KafkaConsumer, KafkaProducer, errors
 
-from rept._model.errors import ReptError, UsageError
+from rept._model.errors import ReptError
 from rept.job.kafka.properties import read_properties
 from rept.job.kafka.starting import is_starting
 from rept.job.kafka.tls import Tls
+from rept.job.system.addresses import address_of
 
 _CONNECT_SECONDS = 6
 _START_SECONDS = 8
@@ -48,13 +49,6 @@ _CLIENT_LOG = _ClientLog()
 logging.getLogger("kafka").addHandler(_CLIENT_LOG)
 logging.getLogger("kafka").propagate = False
 logging.getLogger("kafka.net").setLevel(logging.INFO)
-
-
-def address_of(text: str, option: str) -> tuple[str, int]:
-    match = re.fullmatch(r"\[?([\w.:-]+?)\]?:(\d{1,5})", text.strip())
-    if not match or not 0 < int(match[2]) < 65536:
-        raise UsageError(f"{option}: {text!r} is not HOST:PORT")
-    return match[1], int(match[2])
 
 
 class Kafka:

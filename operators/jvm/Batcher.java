@@ -66,7 +66,11 @@ public final class Batcher<T> extends AbstractStreamOperator<byte[]>
     public void processElement(StreamRecord<T> element) throws IOException {
         Object value = element.getValue();
         if (value instanceof Message message) {
-            add(message.partition, message.offset, message.timestamp, message.value);
+            if (message.packed > 0) {
+                addPack(message.partition, message.packed, message.value);
+            } else {
+                add(message.partition, message.offset, message.timestamp, message.value);
+            }
             return;
         }
         byte[] bytes =
@@ -92,6 +96,22 @@ public final class Batcher<T> extends AbstractStreamOperator<byte[]>
         if (size >= FRAME_BYTES || count == MOST_RECORDS) {
             flush();
         }
+    }
+
+    /** A pack is far smaller than a frame, so it fits an empty one. */
+    private void addPack(int partition, int messages, byte[] pack) throws IOException {
+        int first = Packer.BYTES_PER_MESSAGE * messages, length = pack.length - first;
+        if (count + messages >= MOST_RECORDS || size + length > FRAME_BYTES) {
+            flush();
+        }
+        ByteBuffer columns = ByteBuffer.wrap(pack).order(ByteOrder.LITTLE_ENDIAN);
+        columns.asLongBuffer().get(offsets, count, messages).get(timestamps, count, messages);
+        columns.position(16 * messages).asIntBuffer().get(lengths, count, messages);
+        Arrays.fill(partitions, count, count + messages, partition);
+        System.arraycopy(pack, first, data, size, length);
+        count += messages;
+        size += length;
+        getMetricGroup().getIOMetricGroup().getNumRecordsInCounter().inc(messages - 1);
     }
 
     private void onTimer(long unused) throws IOException {

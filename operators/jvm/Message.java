@@ -6,4 +6,6 @@ public final class Message {
     public long offset;
     public long timestamp;
     public byte[] value;
+    /** If `value` is a pack of Packer.java, the number of its messages; otherwise 0. */
+    public int packed;
 }

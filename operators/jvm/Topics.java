@@ -18,18 +18,15 @@ import org.apache.flink.connector.kafka.sink.KafkaSink;
 import org.apache.flink.connector.kafka.sink.TransactionNamingStrategy;
 import org.apache.flink.connector.kafka.source.KafkaSource;
 import org.apache.flink.connector.kafka.source.enumerator.initializer.OffsetsInitializer;
-import org.apache.flink.connector.kafka.source.reader.deserializer.KafkaRecordDeserializationSchema;
 import org.apache.flink.connector.kafka.source.split.KafkaPartitionSplit;
-import org.apache.flink.kafka.shaded.org.apache.kafka.clients.consumer.ConsumerRecord;
 import org.apache.flink.kafka.shaded.org.apache.kafka.clients.consumer.OffsetResetStrategy;
 import org.apache.flink.kafka.shaded.org.apache.kafka.clients.producer.ProducerRecord;
 import org.apache.flink.kafka.shaded.org.apache.kafka.common.TopicPartition;
 import org.apache.flink.streaming.api.datastream.DataStream;
 import org.apache.flink.streaming.api.environment.StreamExecutionEnvironment;
-import org.apache.flink.util.Collector;
 import rept.Results.Result;
 
-/** Flink's Kafka source and sink, with the two schemas that PyFlink cannot express. */
+/** Flink's Kafka source and sink, set up as PyFlink cannot express it. */
 public final class Topics {
     // The outputs that are read in time order, which only one partition keeps.
     private static final int GLOBAL = 0, ALERTS = 2, RUNNING = 4;
@@ -39,13 +36,12 @@ public final class Topics {
     /** Without stored state, partition n is read from `starts[n]`, and any other from its first offset. */
     public static DataStream<Message> read(
             StreamExecutionEnvironment env, String topic, Map<String, String> client, List<Number> starts) {
-        KafkaSource<Message> source = KafkaSource.<Message>builder()
+        EdgeSource source = new EdgeSource(KafkaSource.<Message>builder()
                 .setTopics(topic)
                 .setProperties(properties(client))
-                .setStartingOffsets(new Starts(starts.stream().mapToLong(Number::longValue).toArray()))
-                .setDeserializer(new Unread())
-                .build();
-        return env.fromSource(source, WatermarkStrategy.noWatermarks(), topic).uid("rept source");
+                .setStartingOffsets(new Starts(starts.stream().mapToLong(Number::longValue).toArray())));
+        return env.fromSource(source, WatermarkStrategy.noWatermarks(), topic, TypeInformation.of(Message.class))
+                .uid("rept source");
     }
 
     /** One writer, so that all the topics commit in one transaction. */
@@ -90,25 +86,6 @@ public final class Topics {
         @Override
         public OffsetResetStrategy getAutoOffsetResetStrategy() {
             return OffsetResetStrategy.EARLIEST;
-        }
-    }
-
-    private static final class Unread implements KafkaRecordDeserializationSchema<Message> {
-        private static final long serialVersionUID = 1;
-
-        @Override
-        public void deserialize(ConsumerRecord<byte[], byte[]> record, Collector<Message> out) {
-            Message message = new Message();
-            message.partition = record.partition();
-            message.offset = record.offset();
-            message.timestamp = record.timestamp();
-            message.value = record.value();
-            out.collect(message);
-        }
-
-        @Override
-        public TypeInformation<Message> getProducedType() {
-            return TypeInformation.of(Message.class);
         }
     }
 

@@ -3,6 +3,8 @@
 PyFlink may rename these in any release, so no other module touches them.
 """
 
+import importlib
+import sys
 from collections.abc import Sequence
 from typing import Any
 
@@ -17,6 +19,19 @@ BYTES = Types.PRIMITIVE_ARRAY(Types.BYTE())
 def jvm() -> Any:
     """The root of all Java packages. The Java piece is `jvm().rept`."""
     return get_gateway().jvm
+
+
+def do_without_beam() -> None:
+    """For a process that only builds jobs. PyFlink would take a second to import Beam there.
+
+    It does so to choose the workers' coders, and goes on if the import fails.
+    """
+    if "apache_beam" not in sys.modules:
+        sys.modules["apache_beam"] = None  # type: ignore[assignment]
+        try:
+            importlib.import_module("pyflink.fn_execution")
+        finally:
+            del sys.modules["apache_beam"]
 
 
 def configuration(settings: dict[str, str]) -> Any:

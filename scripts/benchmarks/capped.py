@@ -28,6 +28,7 @@ from rept.job.kafka.topics import EDGE_PARTITIONS
 CAP_MEGABYTES = 128
 CAP = ["--memory", f"{CAP_MEGABYTES}MB"]
 _QUIET_HOURS = 13
+_FORK_SERVER = "rept.job.flink.fork_server"  # the command line of the workers, and of their parent
 
 
 def _graph(bench: Bench) -> tuple[Path, str, float]:
@@ -109,7 +110,7 @@ def _watched(bench: Bench, broker: Kafka) -> tuple[float, list[float], list[dict
         while job.process.poll() is None:
             with contextlib.suppress(psutil.Error, UnreachableError):
                 family = psutil.Process(job.process.pid).children(recursive=True)
-                workers = [each for each in family if "beam_boot" in " ".join(each.cmdline())]
+                workers = [each for each in family if _FORK_SERVER in each.cmdline()]
                 peak = max(peak, sum(each.memory_info().rss for each in workers) / 1e6)
                 if done := _latest_checkpoint(cluster, number):
                     sizes[done["id"]] = done["state_size"] / 1e6
