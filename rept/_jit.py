@@ -110,6 +110,12 @@ def step(function: Callable[..., Any]) -> Callable[..., Any]:
     return cast(Callable[..., Any], compiled)
 
 
+def aligned_zeros(length: int) -> np.ndarray:
+    """64-bit zeros that start a pair of cache lines, so that no small row of them spans two."""
+    spare = np.zeros(length + 16, np.int64)
+    return spare[-spare.ctypes.data // 8 % 16 :][:length]
+
+
 def read_only(array: np.ndarray) -> np.ndarray:
     """A view that cannot be written to. Numba would compile a kernel once for each kind."""
     view = array.view()

@@ -52,6 +52,7 @@ def produce(
       rept produce conn.log --brokers localhost:9092 --speed 60
       tcpdump -U -w - | rept produce - --brokers localhost:9092 --compact
     """
+    from rept._core.threads import ahead
     from rept.cli.arrivals import Interruption, arrivals
     from rept.job.kafka.clients import Kafka
     from rept.job.kafka.producer import Sender, by_time, folded, in_time_order, stamped, timetable
@@ -76,7 +77,7 @@ def produce(
             ticking.set()
             batches = folded(arrivals(batches, ticking, stop, piped=True, ahead=8), time.monotonic)
         elif compact:
-            batches = folded(batches)
+            batches = folded(ahead(batches))
         batches = by_time(batches) if piped else in_time_order(batches)
         steps = timetable(batches, speed) if speed else ((0.0, edges) for edges in batches)
         try:

@@ -9,14 +9,14 @@ from collections.abc import Iterator
 import numpy as np
 
 from rept._core.hashing import below, fingerprint, mix
-from rept._jit import lean_kernel, prefetch, step
+from rept._jit import aligned_zeros, kernel, lean_kernel, prefetch
 from rept._model.edges import SECOND, EdgeBatch, Int64s, names_for
 from rept._model.folded import FoldedEdges
 
 MOST_ROWS = 1 << 19
 _SRC, _DST, _TIME, _COUNT = range(4)
 _WIDTH = 4
-_AHEAD = 16
+_AHEAD = 24
 _MOST_FOLDED = 1 << 31
 
 
@@ -27,7 +27,7 @@ class Folder:
     """
 
     def __init__(self) -> None:
-        self._table = np.zeros(2 * MOST_ROWS * _WIDTH, np.int64)
+        self._table = aligned_zeros(2 * MOST_ROWS * _WIDTH)
         self._used = np.empty(MOST_ROWS, np.int64)
         self._count = 0
         self._names: dict[int, str] = {}
@@ -37,11 +37,11 @@ class Folder:
 
     def add(self, edges: EdgeBatch) -> Iterator[EdgeBatch]:
         """Takes timed edges. Yields all that it holds whenever it is full."""
-        done = 0
+        done, homes = 0, _homes(edges.src, edges.dst, edges.time, len(self._table))
         while True:
             self._names.update(edges.names)
             done, self._count = _fold(
-                edges.src, edges.dst, edges.time, done, self._table, self._used, self._count
+                edges.src, edges.dst, edges.time, homes, done, self._table, self._used, self._count
             )
             # A batch also has the names of records that were left out.
             if done < len(edges) or len(self._names) > 2 * MOST_ROWS:
@@ -57,25 +57,36 @@ class Folder:
         return FoldedEdges(src, dst, time, names, counts=counts)
 
 
-@step
-def _home(u: int, v: int, time: int, size: int) -> int:
-    hashed = mix(fingerprint(u, v) + np.uint64(time // SECOND))
-    return int(below(hashed, size // _WIDTH) * _WIDTH)
+@kernel
+def _homes(src: Int64s, dst: Int64s, time: Int64s, size: int) -> Int64s:
+    """Where in a table of this size the search for each row starts."""
+    homes = np.empty(len(src), np.int64)
+    for row in range(len(src)):
+        hashed = mix(fingerprint(src[row], dst[row]) + np.uint64(time[row] // SECOND))
+        homes[row] = below(hashed, size // _WIDTH) * _WIDTH
+    return homes
 
 
 @lean_kernel
 def _fold(
-    src: Int64s, dst: Int64s, time: Int64s, first: int, table: Int64s, used: Int64s, count: int
+    src: Int64s,
+    dst: Int64s,
+    time: Int64s,
+    homes: Int64s,
+    first: int,
+    table: Int64s,
+    used: Int64s,
+    count: int,
 ) -> tuple[int, int]:
     """Stops at the first edge that has no room. Returns where it stopped, and the new count."""
+    second = 0
     for row in range(first, len(src)):
-        ahead = row + _AHEAD
-        if ahead < len(src):
-            at = _home(src[ahead], dst[ahead], time[ahead], len(table))
-            prefetch(table, at)
-            prefetch(table, at + 2 * _WIDTH)
-        u, v, second = src[row], dst[row], time[row] // SECOND * SECOND
-        at = _home(u, v, second, len(table))
+        if row + _AHEAD < len(src):
+            prefetch(table, homes[row + _AHEAD])
+            prefetch(table, homes[row + _AHEAD] + _WIDTH)
+        u, v, at = src[row], dst[row], homes[row]
+        if not 0 <= time[row] - second < SECOND:
+            second = time[row] // SECOND * SECOND
         while table[at + _COUNT]:
             a, b, since = table[at + _SRC], table[at + _DST], table[at + _TIME] - second
             if (min(a, b) == min(u, v)) & (max(a, b) == max(u, v)) & (0 <= since < SECOND):

@@ -3,7 +3,7 @@
 import numpy as np
 
 from rept._core.hashing import below, fingerprint, mix
-from rept._jit import lean_kernel, prefetch, step
+from rept._jit import aligned_zeros, lean_kernel, prefetch, step
 from rept._model.edges import MAX_TIME, SECOND, EdgeBatch, Int64s
 from rept._model.folded import counts_of
 
@@ -22,9 +22,7 @@ class RecentEdges:
     """
 
     def __init__(self, nbytes: int, stretch: int | None) -> None:
-        words = max(nbytes // (8 * _WORDS), 1) * _WORDS
-        table = np.zeros(words + _WORDS, np.int64)
-        self._table = table[-table.ctypes.data // 8 % _WORDS :][:words]
+        self._table = aligned_zeros(max(nbytes // (8 * _WORDS), 1) * _WORDS)
         self._stretch = stretch or 0
 
     def thin(self, edges: EdgeBatch, since: int) -> tuple[Int64s, Int64s] | None:
