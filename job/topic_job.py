@@ -120,11 +120,7 @@ def running(
 ) -> Iterator[Running]:
     """Start the job, resume it, or find it still running on its cluster."""
     with contextlib.ExitStack() as stack:
-        log = (
-            state.storage.path / "flink.log"
-            if state and isinstance(state.storage, Folder)
-            else None
-        )
+        log = state.storage.path / "flink.log" if state and state.storage.path else None
         if state is None:
             folder = stack.enter_context(tempfile.TemporaryDirectory("", "rept-"))
             state = StateDir(Folder(Path(folder)))
@@ -145,7 +141,7 @@ def running(
             plan = entering(replace(plan, layout=replace(plan.layout, is_new=True)))
         state.tidy()
         overrides = state.storage.flink_settings | plan.placement.overrides
-        placement = replace(plan.placement, overrides=overrides, s3=state.storage.uri[:3] == "s3:")
+        placement = replace(plan.placement, overrides=overrides, s3=state.storage.path is None)
         workers = stack.enter_context(warm_workers()) if placement.is_embedded else {}
         flink = stack.enter_context(started(placement, log, lock))
         job = _submit(flink, plan, state, workers | state_settings(state, latest))

@@ -19,6 +19,8 @@ _REFUSALS = ("ACCESS_DENIED", "INVALID_ACCESS_KEY_ID", "SIGNATURE_DOES_NOT_MATCH
 class Bucket:
     """The `Storage` of s3://BUCKET/PATH. It reaches the store as Flink's `settings` say."""
 
+    path = None
+
     def __init__(self, uri: str, settings: Mapping[str, str]) -> None:
         if not (match := _URI.fullmatch(uri)):
             raise UsageError(

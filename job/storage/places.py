@@ -17,6 +17,10 @@ class Storage(Protocol):
     flink_settings: dict[str, str]
     """What an embedded Flink needs to reach it."""
 
+    @property
+    def path(self) -> Path | None:
+        """The root on this machine. A bucket has none."""
+
     def read(self, name: str, most: int | None = None) -> bytes | None:
         """The file, or its first `most` bytes. None if it is missing."""
 
