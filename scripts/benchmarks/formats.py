@@ -1,8 +1,6 @@
 """The speed of reading: beside the released commit, for each dialect, and with --where."""
 
 import json
-import shutil
-import subprocess
 import sys
 from collections.abc import Callable
 from datetime import UTC, datetime
@@ -13,10 +11,10 @@ from string import Template
 
 from benchmarks import inputs
 from benchmarks.measure import Bench, agree, row, timed
+from benchmarks.release import release_source
 from rept._model.edges import SECOND
 from rept._model.nodes import names_of
 
-_RELEASE = "3f94090"
 _ROOT = Path(__file__).resolve().parents[2]
 _FLOOR = 200_000
 """Records a second, for each dialect."""
@@ -152,10 +150,7 @@ def _rates(runs: list[list], job: int) -> list[float]:
 
 
 def formats(bench: Bench) -> None:
-    flows, released = _flows(max(5000, bench.size(20_000))), bench.scratch / "released"
-    archive = bench.scratch / "released.tar"
-    subprocess.run(["git", "archive", "--output", archive, _RELEASE], cwd=_ROOT, check=True)
-    shutil.unpack_archive(archive, released)
+    flows, released = _flows(max(5000, bench.size(20_000))), release_source(bench)
     write = partial(_file, bench, flows=flows)
     plain = {name: write(form, repeats=50) for name, form in _PLAIN.items()}
     plain["a capture"] = inputs.capture_file(bench, max(500_000, bench.size(2_000_000)))

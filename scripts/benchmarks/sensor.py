@@ -1,29 +1,25 @@
 """The rows of compact messages, and of the time before a job's first record."""
 
 import contextlib
-import shutil
-import subprocess
 import sys
-import sysconfig
 import uuid
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
-import click
 import numpy as np
 
 from benchmarks import inputs
 from benchmarks.in_process import count
 from benchmarks.measure import REPT, Bench, Outcome, agree, lone_row, row, seconds, timed
 from benchmarks.on_flink import _broker, _warm_up, fill
+from benchmarks.release import first_release
 from rept._formats.writer import json_lines
 from rept._model.edges import SECOND
 from rept.job.kafka.clients import Kafka
 from rept.job.kafka.producer import Sender, by_time
 from rept.job.kafka.topics import EDGE_PARTITIONS, create_missing
 
-_RELEASE = "3f94090102bf2b07d7bd5c6d82bbeb830aa8cb4f"
 _PACKETS_A_SECOND = 5_000_000
 
 
@@ -98,7 +94,7 @@ def start_up(bench: Bench) -> None:
     # The first release's workers would import from the current folder, which may be a checkout.
     commands = [
         partial(timed, rept, "run", file, "--json", PYTHONSAFEPATH="1")
-        for rept in (REPT, _release(bench))
+        for rept in (REPT, first_release(bench))
     ]
     for command in commands * 2:  # the second start of Flink archives its classes
         command()
@@ -107,17 +103,3 @@ def start_up(bench: Bench) -> None:
     row(
         "`run` on a tiny file", seconds(ours), "the first release", seconds(theirs), "s", under=0.75
     )
-
-
-def _release(bench: Bench) -> Path:
-    """The first release's command, in an environment that borrows all other packages."""
-    folder, root = bench.scratch / "release", Path(__file__).parents[2]
-    archive, python = folder / "rept.tar", folder / "bin" / "python"
-    timed(sys.executable, "-m", "venv", "--without-pip", folder)
-    (site,) = folder.glob("lib/*/site-packages")
-    (site / "borrowed.pth").write_text(sysconfig.get_path("purelib"))
-    if subprocess.call(["git", "archive", "-o", archive, _RELEASE], cwd=root):
-        raise click.ClickException("the start-up row needs a clone with its full history")
-    shutil.unpack_archive(archive, folder / "source")
-    timed(python, "-m", "pip", "install", "--no-deps", "--ignore-installed", folder / "source")
-    return folder / "bin" / "rept"
