@@ -19,9 +19,7 @@ def release_source(bench: Bench) -> Path:
         if subprocess.call(
             ["git", "archive", "-o", archive, _COMMIT], cwd=Path(__file__).parents[2]
         ):
-            raise click.ClickException(
-                "rows beside the first release need a clone with its history"
-            )
+            raise click.ClickException("the first release is missing from this clone's history")
         shutil.unpack_archive(archive, source)
     return source
 
