@@ -34,7 +34,7 @@ class Supervisor:
         self._embedded = running.embedded
         self._taskmanager_at = time.monotonic()
         self.gauges: dict[str, int] = {}
-        self._look_at = self._calm_at = self._hurried_until = 0.0
+        self._look_at = self._hurried_until = 0.0
         self._failed_at: int | None = None
         self._restarts = 0
         self._troubles = Troubles(
@@ -90,11 +90,9 @@ class Supervisor:
         if status == "RUNNING":
             before, now = self.gauges.get("records", 0), time.monotonic()
             self.gauges |= self._job.gauges()
-            if self.gauges.get("records", 0) - before < _BUSY_RECORDS:
-                self._calm_at = now
-            elif now > self._hurried_until:
-                # A short run should not wait long to learn that it has ended.
-                self._look_at = now + min((now - self._calm_at) / 2, _BUSY_POLL_SECONDS)
+            busy = self.gauges.get("records", 0) - before >= _BUSY_RECORDS
+            if busy and now > self._hurried_until:
+                self._look_at = now + _BUSY_POLL_SECONDS
             for warning in self._troubles.warnings(self.gauges):
                 self._note(f"warning: {warning}")
         return status not in ENDED
