@@ -135,6 +135,8 @@ def flood_kafka(bench: Bench) -> None:
     with _broker(bench) as broker:
         produce = ["produce", "-", "--brokers", broker.brokers]
         _piped([graph, ",".join(map(str, range(_QUIET_HOURS))), 0], *produce)
+        # Compiling in the workers would raise the quiet hours' peak.
+        timed(REPT, "run", "--brokers", broker.brokers, "--until-end", *CAP, "--out-prefix", "warm")
         quiet, _, _ = _watched(bench, broker)
         _piped(flood, *produce)
         flooded, sizes, (record,) = _watched(bench, broker)
