@@ -30,6 +30,8 @@ SOURCE_PROPERTIES = {
     "partition.discovery.interval.ms": "5000",
     "max.poll.records": "4096",
     "max.partition.fetch.bytes": str(1 << 21),
+    # A larger answer, from many partitions, would be copied by every garbage collection.
+    "fetch.max.bytes": str(1 << 23),
     "receive.buffer.bytes": "-1",
     # Flink sends all metrics whenever one is asked for, and the Kafka clients' are most of them.
     "register.consumer.metrics": "false",
