@@ -93,14 +93,13 @@ class ShardFunction(_Refusing, KeyedProcessFunction):
         self._restored = restored
 
     def open(self, runtime_context: Any) -> None:
-        if self._layout.settings.memory:
-            return_freed_memory(_RETURNED_FROM_BYTES)
         self._state = runtime_context.get_map_state(
             MapStateDescriptor("journal", Types.STRING(), BYTES)
         )
         self._stages: dict[int, Stage] = {}
         self._metrics = runtime_context.get_metrics_group().add_group("rept")
         self._gauges: dict[str, int] = {}
+        self._thrifty = False
 
     def _process(self, value: bytes, ctx: Any) -> Iterator[bytes]:
         key = ctx.get_current_key()
@@ -115,6 +114,15 @@ class ShardFunction(_Refusing, KeyedProcessFunction):
             self._stages[key] = self._new_stage(self._layout, self._keys.index(key), journal)
         yield from self._stages[key].process(value)
         self._measure()
+        self._mind_the_cap()
+
+    def _mind_the_cap(self) -> None:
+        """Returning freed memory costs page faults, so it starts once the tables grow large."""
+        if (cap := self._layout.settings.memory) and not self._thrifty:
+            share = cap * len(self._stages) // self._layout.shards
+            if self._gauges.get("memory_bytes", 0) > share // 4:
+                self._thrifty = True
+                return_freed_memory(_RETURNED_FROM_BYTES)
 
     def _measure(self) -> None:
         totals = {"shards": len(self._stages), "worker_rss_bytes": _resident_bytes()}

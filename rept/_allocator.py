@@ -17,3 +17,4 @@ def return_freed_memory(from_bytes: int) -> None:
         values = {_MMAP_THRESHOLD: from_bytes, _TRIM_THRESHOLD: 6 * from_bytes, _ARENA_MAX: 1}
         for option, value in values.items():
             ctypes.CDLL(None).mallopt(option, value)
+        ctypes.CDLL(None).malloc_trim(0)

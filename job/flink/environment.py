@@ -38,9 +38,8 @@ JOB_SETTINGS = {
 
 
 def memory_settings(memory: int | None) -> dict[str, str]:
-    """Under a cap, fewer frames and values of state are on their way at a time."""
-    fewer = {"python.fn-execution.bundle.size": "4", "python.map-state.write-cache-size": "4"}
-    return fewer if memory else {}
+    """Under a cap, fewer values of state wait in the worker."""
+    return {"python.map-state.write-cache-size": "4"} if memory else {}
 
 
 @dataclass(frozen=True, kw_only=True)
