@@ -1,8 +1,13 @@
 """Wrapped, binary and headerless messages on a real broker, all through one job."""
 
 from formats.cases import expectations, messages_of, needs_cases, options_of
+from kafka import KafkaConsumer
 from support import json_lines, rept
 from support.broker import encoded
+
+from rept._formats.options import ReadOptions
+from rept.job.kafka.clients import Kafka
+from rept.job.kafka.topic_sample import inspect_topic
 
 START = 1_767_225_600
 
@@ -39,3 +44,23 @@ def test_inspect_shows_disorder_and_an_absent_field_is_an_error(broker):
     assert "--lateness 2m" in shown
     done = rept("run", *topic.options, "--until-end", "--where", "colour!=red", status=2)
     assert "no record has the field 'colour'" in done.stderr
+
+
+def test_both_ends_of_every_partition_of_a_wide_topic_are_sampled(broker, monkeypatch):
+    topic, partitions = broker.topic(250), range(250)
+    with topic.producer(transactional_id=topic.name) as producer:
+        producer.init_transactions()
+        producer.begin_transaction()
+        for partition in partitions:
+            producer.send(topic.name, encoded(("a", "b", START)), partition=partition)
+        producer.commit_transaction()
+    found = inspect_topic(Kafka(broker.address), topic.name, ReadOptions(), 0)
+    assert (found.tally.read, found.is_whole) == (250, True)
+
+    topic.send(*((partition, ("a", "b", START)) for partition in partitions for _ in range(300)))
+    asked, position = [], KafkaConsumer.position
+    monkeypatch.setattr(KafkaConsumer, "position", lambda *a: asked.append(1) or position(*a))
+    found = inspect_topic(Kafka(broker.address), topic.name, ReadOptions(), 0)
+    # Eight offsets from each end, one of which is the transaction's marker.
+    assert (found.tally.read, found.is_whole) == (250 * 15, False)
+    assert len(asked) < 250 * 40  # each costs time for every partition
