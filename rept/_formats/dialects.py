@@ -44,9 +44,10 @@ class Dialect(NamedTuple):
         return [(pair.split("/")[0], pair.split("/")[1]) for pair in self.pairs.split()]
 
 
-_DATED = r"\d{4}[-/]\d\d[-/]\d\d[ T]\d\d:\d\d:\d\d(?:\.\d+)?(?:Z|[+-]\d\d:?\d\d)?"
-_CLOCK = r"\d\d:\d\d:\d\d(?:\.\d+)?"
-_IPV4 = r"\d++\.\d++\.\d++\.\d++"
+# Python matches [0-9] faster than \d, and `(?:x|)` faster than `(?:x)?`.
+_CLOCK = r"\d\d:\d\d:\d\d(?:\.[0-9]+|)"
+_DATED = rf"\d{{4}}[-/]\d\d[-/]\d\d[ T]{_CLOCK}(?:Z|[+-]\d\d:?\d\d|)"
+_IPV4 = r"[0-9]++\.[0-9]++\.[0-9]++\.[0-9]++"
 _MAC = r"(?:[0-9a-f]{2}:){5}[0-9a-f]{2}"
 _ARROW = r"(?:<?[-?=]?>|<[-?]|→|-->)"
 
@@ -56,7 +57,7 @@ def _end(name: str, other: str = "") -> str:
     ipv6 = r"\[[0-9a-fA-F:.]++\]|[0-9a-fA-F]*+:[0-9a-fA-F]*+:(?:[0-9a-fA-F:*]|\.\.){0,40}"
     return (
         rf"(?P<{name}>{_IPV4}\*?|{ipv6}(?:(?:\.\d++){{3}})?{other})"
-        rf"(?:[.:](?P<{name}_port>[\w-]++)(?:\.\d++)?)?"
+        rf"(?:[.:](?P<{name}_port>[A-Za-z0-9_-]++)(?:\.[0-9]++|)|)"
     )
 
 
@@ -191,9 +192,9 @@ FLOWS = {
         "ts",
         durations=(Duration("ts", "duration"),),
         mark="arrow",
-        line=rf"\s*+(?:\d{{1,9}}\s++)?(?:(?P<ts>{_DATED}|\d{{10}}(?:\.\d++)?)\s++"
-        rf"(?:(?P<duration>{_CLOCK}|\d++\.\d++)\s++)?)?(?:[^\s=]++\s++){{0,12}}?"
-        r"(?:\{?(?P<proto>[A-Za-z][\w-]*+|\d++)\}?\s++)?"
+        line=rf"\s*+(?:[0-9]{{1,9}}+\s++|)(?:(?P<ts>{_DATED}|\d{{10}}(?:\.\d++)?)\s++"
+        rf"(?:(?P<duration>{_CLOCK}|\d++\.\d++)\s++|)|)(?:[^\s=]++\s++){{0,12}}?"
+        r"(?:\{?(?P<proto>[A-Za-z][A-Za-z0-9_-]*+|[0-9]++)\}?\s++|)"
         rf"{_end('src')}\s*+{_ARROW}\s*+{_end('dst')}(?![^\s:,])"
         # A time after the ends is that of an edge list.
         rf"(?(ts)|(?!\s++(?:\d{{10}}|{_DATED})))",

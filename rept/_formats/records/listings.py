@@ -37,7 +37,9 @@ class Listing:
         return re.compile(str(self.dialect.line).encode())
 
     def may_be_in(self, text: bytes) -> bool:
-        return any(needle.encode() in text for needle in self.dialect.needles)
+        # One byte is found many times faster than several.
+        needles = map(str.encode, self.dialect.needles)
+        return any(all(byte in text for byte in needle) and needle in text for needle in needles)
 
     def read(self, lines: Lines, texts: dict[int, bytes]) -> None:
         """Settle the rows in `texts` that are in this dialect, and take them out of it."""

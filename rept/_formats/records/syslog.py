@@ -4,22 +4,24 @@ import re
 
 from rept._formats.limits import WRAPPERS
 
-_ISO = rb"(\d{4}-\d\d-\d\d[T ]\d\d:\d\d:\d\d)(?:\.(\d++))?(Z|[+-]\d\d:?\d\d|)"
-_BSD = rb"[A-Z][a-z]{2} [ \d]?\d (?:\d{4} )?\d\d:\d\d:\d\d(?:\.\d++)?"
-_HOST, _TAG = rb"[\w.:-]++", rb"[\w./-]++(?:\[\d*+\])?:"
+# Python matches a listed class faster than \w or \d, and `(?:x|)` faster than `(?:x)?`.
+_ISO = rb"(\d{4}-\d\d-\d\d[T ]\d\d:\d\d:\d\d)(?:\.([0-9]++)|)(Z|[+-]\d\d:?\d\d|)"
+_BSD = rb"[A-Z][a-z][a-z] [ \d]?\d (?:\d{4} |)\d\d:\d\d:\d\d(?:\.[0-9]++|)"
+_HOST, _TAG = rb"[A-Za-z0-9_.:-]++", rb"[A-Za-z0-9_./-]++(?::|\[[0-9]*+\]:)"
 _STRUCTURED = rb'(?:-|(?:\[(?:[^"\]]++|"(?:[^"\\]++|\\.)*+")*+\])++)'
+_RECORD = rb"[^\t-\r ,;|={]*+(?:=|[,;|][^\t-\r ,;|]*+[,;|]|,\S+ \S+,)"
 
 HEADER = re.compile(
-    rb"(?:\xef\xbb\xbf)?(?:\d{1,5} (?=<))?(?:<\d{1,3}>(?P<version>1 )?(?P<priority>))?"
+    rb"(?:\xef\xbb\xbf|)(?:[0-9]{1,5}+ (?=<)|)(?:<[0-9]{1,3}+>(?:(?P<version>1 )|)(?P<priority>)|)"
     rb"(?:(?:" + _ISO + rb"|" + _BSD + rb"|(?(version)-|(?!)))(?:"
     # RFC 5424: host, program, process, message type and structured data.
-    rb"(?(version)(?: \S++){4} " + _STRUCTURED + rb" (?:\xef\xbb\xbf)?|(?!))"
+    rb"(?(version)(?: \S++){4} " + _STRUCTURED + rb" (?:\xef\xbb\xbf|)|(?!))"
     # A container runtime's stream.
     rb"| std(?:out|err) F "
     # RFC 3164 and rsyslog's files: a host, perhaps a facility and level, and a tag.
-    rb"|(?: " + _HOST + rb"){0,2}? " + _TAG + rb" ++"
+    rb"| (?:|" + _HOST + rb" (?:|" + _HOST + rb" ))" + _TAG + rb" ++"
     # Without a tag, what follows the host must plainly be the record.
-    rb"| (?![\d.]++ (?(priority)(?!)))" + _HOST + rb" (?=[^\s,;|={]*+(?:=|[,;|]\S*[,;|]|,\S+ \S+,))"
+    rb"| (?![0-9.]++ (?(priority)(?!)))" + _HOST + rb" (?=" + _RECORD + rb")"
     rb"|(?(priority) " + _HOST + rb" |(?!))"
     # Any logger's time and level before JSON.
     rb'|[ \t][^{"\n]{0,200}+(?=\{")'
