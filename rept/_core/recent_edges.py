@@ -2,15 +2,18 @@
 
 import numpy as np
 
-from rept._core.hashing import below, fingerprint, mix
-from rept._jit import aligned_zeros, lean_kernel, prefetch, step
+from rept._core.hashing import below
+from rept._jit import aligned_zeros, lean_kernel, prefetch, step, trailing_zeros
 from rept._model.edges import MAX_TIME, SECOND, EdgeBatch, Int64s
 from rept._model.folded import counts_of
 
-# A bucket is two cache lines: the lower keys of five edges, their higher keys, and their times.
+# A bucket is two cache lines: a word with a byte of each edge's hash, and then five edges, each as
+# its lower key, its higher key and its time.
 _WAYS, _WORDS = 5, 16
-_HIGH, _TIME = _WAYS, 2 * _WAYS
-_AHEAD = 16
+_ONE, _TWO, _THREE = np.uint64(1), np.uint64(2), np.uint64(3)
+_EACH_WAY = np.uint64(0x0101010101)
+_ODD, _OTHER_ODD = np.uint64(0x9E3779B97F4A7C15), np.uint64(0xBF58476D1CE4E5B9)
+_AHEAD = np.uint64(16)
 _CARRIERS = 1 << 10
 
 
@@ -69,24 +72,29 @@ def _thin(
     counts: Int64s,
 ) -> int:
     """Moves the kept rows to the start of `rows` and `counts`, and gives their number."""
-    start = kept = 0
-    for row in range(len(src)):  # until a place in `rows` is written, it holds its row's bucket
+    size, buckets, start = np.uint64(len(src)), len(table) // _WORDS, 0
+    for row in range(size):  # until a place in `rows` is written, it holds its row's hash
         start = _start(time[row], stretch, start)
-        hashed = mix(fingerprint(src[row], dst[row]) + np.uint64(start))
-        rows[row] = below(hashed, len(table) // _WORDS) * _WORDS
-    for row in range(len(src)):
-        if row + _AHEAD < len(src):
-            prefetch(table, rows[row + _AHEAD])
-            prefetch(table, rows[row + _AHEAD] + _WORDS - 1)
-        if time[row] >= since:
-            start = _start(time[row], stretch, start)
+        bits = np.uint64(min(src[row], dst[row]) + start) * _ODD + np.uint64(
+            max(src[row], dst[row])
+        )
+        rows[row] = (bits ^ bits >> np.uint64(32)) * _OTHER_ODD
+    kept, second, carrier = 0, -MAX_TIME, np.uint64(0)
+    for row in range(size):
+        if row + _AHEAD < size:
+            ahead = below(np.uint64(rows[row + _AHEAD]), buckets) * _WORDS
+            prefetch(table, ahead)
+            prefetch(table, ahead + _WORDS - 1)
+        now = time[row]
+        if now >= since:
+            start = _start(now, stretch, start)
             low, high = min(src[row], dst[row]), max(src[row], dst[row])
             end = start + stretch if stretch else MAX_TIME
-            if _has_passed(table, rows[row], low, high, time[row], start, end):
-                second = time[row] // SECOND
-                carrier = second % _CARRIERS
+            if _has_passed(table, np.uint64(rows[row]), low, high, now, start, end):
+                if not 0 <= now - second < SECOND:
+                    second, carrier = now // SECOND * SECOND, np.uint64(now // SECOND % _CARRIERS)
                 if carriers[carrier, 0] == second:
-                    counts[carriers[carrier, 1]] += counts[row]
+                    counts[np.uint64(carriers[carrier, 1])] += counts[row]
                     continue
                 carriers[carrier, 0], carriers[carrier, 1] = second, kept
         rows[kept], counts[kept] = row, counts[row]
@@ -96,24 +104,29 @@ def _thin(
 
 @step
 def _has_passed(
-    table: Int64s, at: int, low: int, high: int, time: int, start: int, end: int
+    table: Int64s, hashed: np.uint64, low: int, high: int, time: int, start: int, end: int
 ) -> bool:
-    """Whether the bucket has the edge with a time from `start` to `time`. If not, it is noted."""
-    found = -1
-    for way in range(at, at + _WAYS):
-        slot = np.uint64(way)
-        same = (table[slot] == low) & (table[slot + np.uint64(_HIGH)] == high)
-        first = table[slot + np.uint64(_TIME)]
-        found = way if same & (start <= first) & (first < end) else found
-    if found >= 0 and table[found + _TIME] <= time:
-        return True
-    if found < 0:
-        found = at
-        for way in range(at, at + _WAYS):
-            if table[way] == table[way + _HIGH]:  # empty, since no edge is a self-loop
-                found = way
-                break
-            if table[way + _TIME] < table[found + _TIME]:
-                found = way
-    table[found], table[found + _HIGH], table[found + _TIME] = low, high, time
+    """Whether its bucket has the edge with a time from `start` to `time`. If not, it is noted."""
+    bucket = np.uint64(below(hashed, len(table) // _WORDS) * _WORDS)
+    tags, tag = np.uint64(table[bucket]), max(hashed >> np.uint64(24) & np.uint64(255), _ONE)
+    # The top bit is set in each byte that equals the tag, and at times in a later one.
+    differences = tags ^ tag * _EACH_WAY
+    likely = (differences - _EACH_WAY) & ~differences & _EACH_WAY << np.uint64(7)
+    while likely:
+        at = bucket + _ONE + _THREE * (np.uint64(trailing_zeros(likely)) >> _THREE)
+        if (table[at] == low) & (table[at + _ONE] == high) & (start <= table[at + _TWO] < end):
+            if table[at + _TWO] <= time:
+                return True
+            table[at + _TWO] = time
+            return False
+        likely &= likely - _ONE
+    oldest, least = 0, MAX_TIME
+    for way in range(_WAYS):
+        is_used = tags >> np.uint64(8 * way) & np.uint64(255)
+        first = table[bucket + np.uint64(3 * way + 3)] if is_used else -MAX_TIME
+        if first < least:
+            oldest, least = way, first
+    at, shift = bucket + np.uint64(3 * oldest + 1), np.uint64(8 * oldest)
+    table[bucket] = tags & ~(np.uint64(255) << shift) | tag << shift
+    table[at], table[at + _ONE], table[at + _TWO] = low, high, time
     return False
