@@ -20,7 +20,7 @@ from rept.operators.messages import PartitionProgress
 
 TABLE_BYTES = 24 << 20
 """For each subtask: room for nearly a million edges."""
-_SHARE_OF_CAP = 32
+_SHARE_OF_CAP = 16
 # For a frame's way from decode to distinct, and for the clocks of their machines.
 _MARGIN_SECONDS = 60
 

@@ -14,7 +14,7 @@ _ONE, _TWO, _THREE = np.uint64(1), np.uint64(2), np.uint64(3)
 _EACH_WAY = np.uint64(0x0101010101)
 _ODD, _OTHER_ODD = np.uint64(0x9E3779B97F4A7C15), np.uint64(0xBF58476D1CE4E5B9)
 _AHEAD = np.uint64(16)
-_CARRIERS = 1 << 10
+_CARRIERS = 1 << 12  # over an hour of seconds, which one frame of a backlog may span
 
 
 class RecentEdges:

@@ -155,5 +155,5 @@ def test_any_table_keeps_first_times_and_each_seconds_records(nbytes, stretch):
 
 
 def test_the_table_is_a_small_share_of_a_cap():
-    capped = repeats.Repeats(Layout(settings=Settings(memory=3_200_000), shards=4))
+    capped = repeats.Repeats(Layout(settings=Settings(memory=1_600_000), shards=4))
     assert 20_000 < capped._recent._table.nbytes <= 25_000
