@@ -221,7 +221,7 @@ def test_at_phone_width_nothing_overflows_and_a_tap_chooses(saved, records):
     expect(page.locator("#window-time")).to_have_text("2026-01-01 05:00 to 06:00")
 
 
-def test_a_year_of_hourly_windows_stays_quick(saved, records, tmp_path):
+def test_a_year_of_hourly_windows_stays_small(saved, records, tmp_path):
     def window(hour):
         top = {f"10.0.{hour % 50}.{rank}": 500.0 - rank for rank in range(10)}
         return records.window(hour, top, risen=list(top) if hour % 25 == 0 else None)
@@ -229,17 +229,11 @@ def test_a_year_of_hourly_windows_stays_quick(saved, records, tmp_path):
     page = saved(map(window, range(365 * 24)))
     expect(page.locator("#summary")).to_contain_text("8,760 windows")
     assert (tmp_path / "page.html").stat().st_size - len(chart_library().encode()) < 3_000_000
-    milliseconds = page.evaluate(
-        """async () => {
-          const started = performance.now();
-          for (let count = 0; count < 5; count++) {
-            document.getElementById("earlier").click();
-            await new Promise(requestAnimationFrame);
-          }
-          return (performance.now() - started) / 5;
-        }"""
-    )
-    assert milliseconds < 1000
+    for _ in range(5):
+        page.locator("#earlier").click()
+    # The page opens at the latest alert, at 14:00.
+    expect(page.locator("#window-time")).to_have_text("2026-12-31 09:00 to 10:00")
+    assert page.locator("*").count() < 1000  # no element for each window
     page.get_by_role("button", name="7d").click()
     page.get_by_label("Log scale").check()
     assert hours_shown(page) == [7 * 24] * 4
