@@ -61,7 +61,7 @@ def run_files(
         source = handles.read_spool(env, frames.as_uri())
         results = counted(source, replace(layout, checkpointed=bool(state_dir)), ReadOptions())
         envelopes = handles.collect(results, "rept on files")
-        if flink.embedded:
+        if placement.is_embedded:
             envelopes.setJobClient(flink.direct_client(job_id))
         try:
             while envelopes.hasNext():

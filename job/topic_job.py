@@ -147,7 +147,7 @@ def running(
         workers = stack.enter_context(warm_workers()) if placement.is_embedded else {}
         flink = stack.enter_context(started(placement, log, lock))
         job = _submit(flink, plan, state, workers | state_settings(state, latest))
-        yield Running(job, state, flink.log, flink.embedded)
+        yield Running(job, state, flink.log, placement.is_embedded)
 
 
 def resumed(plan: TopicJob, earlier: JobNote, state: StateDir) -> TopicJob:
@@ -204,7 +204,7 @@ def _submit(flink: Flink, plan: TopicJob, state: StateDir, settings: dict[str, s
     job = Job(flink.address, uuid.uuid4().hex)
     env = flink.environment(plan.flink_settings | settings | {JOB_ID: job.id})
     topology(env, plan)
-    layout = plan.layout
-    state.write(JobNote(layout.shape(), job.cluster, flink.embedded, job.id, layout.entry))
+    layout, embedded = plan.layout, plan.placement.is_embedded
+    state.write(JobNote(layout.shape(), job.cluster, embedded, job.id, layout.entry))
     env.execute_async(plan.title)
     return job

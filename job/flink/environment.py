@@ -70,10 +70,6 @@ class Flink:
     placement: Placement
     settings: dict[str, str]
 
-    @property
-    def embedded(self) -> bool:
-        return self.mini_cluster is not None
-
     def direct_client(self, job_id: str) -> Any:
         """An embedded job's JobClient. The usual one builds a new HTTP client for every call."""
         from rept.operators.jvm import handles
@@ -94,7 +90,7 @@ class Flink:
         parallelism = {"parallelism.default": str(self.placement.parallelism)}
         merged = JOB_SETTINGS | parallelism | self.settings | settings | self.placement.overrides
         env = handles.environment(merged, inherited=self.log is None)
-        if not self.embedded:
+        if not self.placement.is_embedded:
             jars = job_jars() + (flink_jars(PYTHON_JAR) if self.log else [])
             env.add_jars(*(jar.as_uri() for jar in jars))
         return env
@@ -127,7 +123,7 @@ def started(placement: Placement, log: Path | None, *held: int) -> Iterator[Flin
     try:
         with (
             tempfile.TemporaryDirectory(prefix="rept-", ignore_cleanup_errors=True) as folder,
-            own_jvm(Path(folder), kept, held, embedded=not placement.cluster),
+            own_jvm(Path(folder), kept, held, embedded=placement.is_embedded),
         ):
             address, mini_cluster = placement.cluster, None
             if not address:
