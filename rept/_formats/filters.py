@@ -73,7 +73,7 @@ class EdgeFilter:
         `folded` has the number of records that each row stands for.
         """
         keep = rows.status == EDGE
-        if not keep.all():
+        if np.count_nonzero(keep) < len(keep):
             counts = np.bincount(rows.status[~keep], minlength=max(SKIP_REASONS) + 1)
             tally.skipped += Counter({why: int(counts[code]) for code, why in SKIP_REASONS.items()})
             tally.rejected.update(reason for reason, _ in rows.problems.values())
@@ -84,10 +84,10 @@ class EdgeFilter:
             drops[NOT_WANTED] = ~self.where.passes(rows.marks)
         drops |= {why: networks.touch(rows) for why, networks in self._unwanted.items()}
         for why, drop in drops.items():
-            if count := np.count_nonzero(drop & keep):
+            if np.count_nonzero(drop) and (count := np.count_nonzero(drop & keep)):
                 tally.skipped[why] += count if folded is None else int(folded[drop & keep].sum())
                 keep &= ~drop
-        kept = None if keep.all() else np.flatnonzero(keep)
+        kept = None if np.count_nonzero(keep) == len(keep) else np.flatnonzero(keep)
         src, dst, time = (each if kept is None else each[kept] for each in (*rows.nodes, rows.time))
         batch = EdgeBatch(src, dst, time if timed else None, rows.names)
         if folded is not None:

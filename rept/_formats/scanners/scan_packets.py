@@ -193,8 +193,8 @@ def scan_packets(
             status[row] = SHORT_PACKET
         elif data[uint64(at)] < 0x60:
             status[row] = EDGE
-            nodes[0, row] = IPV4_BASE | _word(data, at + 12) << 16 | _word(data, at + 14)
-            nodes[1, row] = IPV4_BASE | _word(data, at + 16) << 16 | _word(data, at + 18)
+            nodes[0, row] = IPV4_BASE | number(data, at + 12, 4, True)
+            nodes[1, row] = IPV4_BASE | number(data, at + 16, 4, True)
         else:
             status[row] = EDGE
             nodes[0, row], nodes[1, row] = span(at + 8, at + 24), span(at + 24, at + 40)

@@ -28,13 +28,13 @@ def remembering(read: NameReader) -> NameReader:
 @contextlib.contextmanager
 def resolving(rows: Rows, data: Bytes, read: NameReader) -> Iterator[None]:
     """Around a scan of rows of which some may have keys: a hashed key looks like a span."""
-    settled = np.flatnonzero(rows.status != UNREAD) if rows.names else np.empty(0, np.int64)
-    keys = rows.nodes[:, settled]
-    if rows.names:
-        rows.nodes[:] = 0
+    if has_hashed := bool(rows.names):
+        settled = np.flatnonzero(rows.status != UNREAD)
+        keys, rows.nodes[:] = rows.nodes[:, settled], 0
     yield
     _resolve_names(rows, data, read)
-    rows.nodes[:, settled] = keys
+    if has_hashed:
+        rows.nodes[:, settled] = keys
 
 
 def _resolve_names(rows: Rows, data: Bytes, read: NameReader) -> None:
