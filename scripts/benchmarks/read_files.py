@@ -1,7 +1,8 @@
 """Times the reader of the `rept` in a folder, which may be that of an older commit.
 
 Usage: read_files.py FOLDER JOBS, where JOBS is a JSON list of pairs of a file and its options.
-Each file is read twice, so that the second reading has no start-up in it.
+The first reading of a file has start-up in it, and is left out. More follow until they fill half a
+second, and their mean is given.
 """
 
 import gc
@@ -10,6 +11,9 @@ import sys
 import time
 from importlib import import_module
 from importlib.util import find_spec
+from statistics import fmean
+
+_LEAST_SECONDS = 0.5
 
 
 def main(folder: str, jobs: str) -> None:
@@ -21,12 +25,14 @@ def main(folder: str, jobs: str) -> None:
     tally_of = import_module("rept._model.tally" if find_spec("rept._model") else "rept._tally")
     for path, given in json.loads(jobs):
         reading = options(**{name: tuple(values) for name, values in given.items()})
-        for _ in range(2):
-            tally, started, used = tally_of.Tally(), time.perf_counter(), time.process_time()
+        times: list[float] = []
+        while sum(times[1:]) < _LEAST_SECONDS:
+            tally, started = tally_of.Tally(), time.perf_counter()
             for _ in read_files([path], reading, tally, note=id, warn=id, progress=lambda *_: None):
                 pass
-        times = {"seconds": time.perf_counter() - started, "cpu": time.process_time() - used}
-        print(json.dumps({"read": tally.read, "counted": tally.counted, **times}))
+            times.append(time.perf_counter() - started)
+        seconds = fmean(times[1:])
+        print(json.dumps({"read": tally.read, "counted": tally.counted, "seconds": seconds}))
 
 
 if __name__ == "__main__":
