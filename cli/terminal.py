@@ -51,13 +51,13 @@ def announce_compiling() -> None:
 @contextlib.contextmanager
 def progress(label: str, *, shown: bool = True) -> Iterator[Callable[[float, float | None], None]]:
     """Yield `update(done, total)`. A bar appears once the work has lasted, on a terminal only."""
-    started = time.monotonic()
+    started, shown = time.monotonic(), shown and sys.stderr.isatty()
     bar: Any = None
 
     def update(done: float, total: float | None) -> None:
         nonlocal bar
         if bar is None:
-            if not (shown and sys.stderr.isatty()) or time.monotonic() - started < _QUIET_SECONDS:
+            if not shown or time.monotonic() - started < _QUIET_SECONDS:
                 return
             from rich.console import Console
             from rich.progress import Progress

@@ -230,34 +230,40 @@ class _InTables:
         self._mark = mark = self._schedule.before(mark)
         panes = sorted(pane for pane in self._panes if self._windows.start(pane) < mark)
         done, total = 0, sum(len(self._panes[pane]) for pane in panes)
+        present = self._windows.number(mark)
         for pane in panes:
             yield from self._counters.reach(self._windows.start(pane))
             repeated = not self._settings.assume_distinct and (
                 self._windows.overlap > 1 or isinstance(self._panes[pane], Waiting)
             )
-            for first, edges in self._release(pane):
-                yield from self._counters.reach(first)
-                self._counters.add(pane, edges, repeated=repeated)
+            for edges in self._release(pane, ended=pane < present):
+                if self._settings.every_seconds:
+                    for first, step in self._schedule.cut(edges):
+                        yield from self._counters.reach(first)
+                        self._counters.add(pane, step, repeated=repeated)
+                        del step
+                else:  # nothing is due within a pane
+                    self._counters.add(pane, edges, repeated=repeated)
                 progress(done := done + len(edges), total)
                 del edges
         yield from self._counters.reach(mark)
 
-    def _release(self, pane: int) -> Iterator[tuple[int, EdgeBatch]]:
-        """The pane's edges before the mark, in the common order, as `Schedule.cut` gives them."""
+    def _release(self, pane: int, *, ended: bool) -> Iterator[EdgeBatch]:
+        """The pane's edges before the mark, in parts, in the common order."""
         self._bytes -= self._panes[pane].nbytes
-        edges = self._panes[pane].release(self._mark)
-        if pane < self._windows.number(self._mark):
-            del self._panes[pane]
+        if ended:
+            edges = self._panes.pop(pane).release(MAX_TIME)
         else:
+            edges = self._panes[pane].release(self._mark)
             self._bytes += self._panes[pane].nbytes
-        if self._order_matters(len(edges)):
+        if self._order_matters(size := len(edges)):
             edges = in_common_order(edges)
-        if len(edges) <= triangle_free.MOST_RECORDS:
-            yield from self._schedule.cut(edges)
+        if 0 < size <= triangle_free.MOST_RECORDS:
+            yield edges
             return
-        for row in range(0, len(edges), _STEP):
-            yield from self._schedule.cut(edges.take(slice(row, row + _STEP)))
-            self._held(self._bytes + 24 * len(edges) + self._counters.nbytes)
+        for row in range(0, size, _STEP):
+            yield edges.take(slice(row, row + _STEP))
+            self._held(self._bytes + 24 * size + self._counters.nbytes)
 
     def _order_matters(self, edges: int) -> bool:
         """It does not for a pane of so many edges if all its windows are sure to be exact."""

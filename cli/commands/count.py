@@ -107,7 +107,8 @@ def count(
                 if node_file and not result.running:
                     node_file.write(result.record, result.nodes, result.record["exact"])
                 printer.show(result.record)
-                found.update(edges=result.record["edges"], triangles=result.record["triangles"])
+                found["edges"] += result.record["edges"]
+                found["triangles"] += result.record["triangles"]
                 del result  # frees its nodes before the next window is counted
 
         stop = stack.enter_context(Interruption())

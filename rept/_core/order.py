@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rept._jit import kernel
-from rept._model.edges import EdgeBatch, Int64s
+from rept._model.edges import MAX_TIME, EdgeBatch, Int64s
 
 
 def joined(batches: Sequence[EdgeBatch]) -> EdgeBatch:
@@ -70,25 +70,26 @@ class Waiting:
 
     def __init__(self) -> None:
         self.batches: list[EdgeBatch] = []
+        self._count = 0
 
     def __len__(self) -> int:
-        return sum(map(len, self.batches))
+        return self._count
 
     @property
     def nbytes(self) -> int:
-        return 24 * len(self)
+        return 24 * self._count
 
     def add(self, edges: EdgeBatch) -> EdgeBatch:
         self.batches.append(edges)
+        self._count += len(edges)
         return edges
 
     def release(self, before: int) -> EdgeBatch:
         """Remove and return the edges that are earlier than `before`."""
         edges = joined(self.batches or [EdgeBatch(*np.empty((3, 0), np.int64))])
         assert edges.time is not None
-        ready = edges.time < before
-        if ready.all():
-            self.batches = []
+        self.batches, self._count = [], 0
+        if before >= MAX_TIME or (ready := edges.time < before).all():
             return edges
-        self.batches = [edges.take(~ready)]
+        self.add(edges.take(~ready))
         return edges.take(ready)

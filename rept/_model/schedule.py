@@ -53,13 +53,12 @@ class Schedule:
 
     def add(self, pane: int, time: Int64s, counts: Int64s | None = None) -> None:
         """Notes records of one pane. With `counts`, each time stands for so many records."""
-
-        def records_in(rows: np.ndarray | slice) -> int:
-            return len(time[rows]) if counts is None else int(counts[rows].sum())
-
         steps = self._grid.split(time) if self._grid.seconds else ()
-        in_steps = [(self._grid.end(step), records_in(rows)) for step, rows in steps]
-        records = records_in(slice(None))
+        in_steps = [
+            (self._grid.end(step), len(time[rows]) if counts is None else int(counts[rows].sum()))
+            for step, rows in steps
+        ]
+        records = len(time) if counts is None else int(counts.sum())
         for window in self.windows.holding(pane):
             end = self._end(window)
             if window not in self.records:

@@ -5,6 +5,7 @@ import json
 import struct
 from collections.abc import Iterator, Sequence
 from datetime import datetime, timedelta
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -24,6 +25,7 @@ _EPOCH = datetime(1970, 1, 1)
 _FIRST_SECOND, _LAST_SECOND = -62_135_596_800, 253_402_300_799
 
 
+@lru_cache(maxsize=2)  # a window's end is the next one's start
 def iso_time(seconds: int) -> str:
     seconds = min(max(seconds, _FIRST_SECOND), _LAST_SECOND)
     return (_EPOCH + timedelta(seconds=seconds)).isoformat() + "Z"
