@@ -19,6 +19,8 @@ _POLL_SECONDS = 0.25
 # Flink collects all its metrics whenever one is asked for, which a busy job has no time for.
 _BUSY_RECORDS = 50_000
 _BUSY_POLL_SECONDS = 1.5
+# It answers with the metrics that it has, and only then collects new ones.
+_COLLECTING_SECONDS = 0.06
 _UNREACHABLE_SECONDS = 60
 _RESTARTS_UNTIL_END = 5
 _TASKMANAGER_SECONDS = 5.0
@@ -35,6 +37,7 @@ class Supervisor:
         self._taskmanager_at = time.monotonic()
         self.gauges: dict[str, int] = {}
         self._look_at = self._hurried_until = 0.0
+        self._stale = False
         self._failed_at: int | None = None
         self._restarts = 0
         self._troubles = Troubles(
@@ -59,12 +62,14 @@ class Supervisor:
                         raise ReptError(f"{error}{self._see_log}") from None
                 if is_final(self.gauges) and self._plan.layout.until is not None:
                     return True
-                wait(_POLL_SECONDS)
+                stale, self._stale = self._stale, False
+                wait(_COLLECTING_SECONDS if stale else _POLL_SECONDS)
         raise KeyboardInterrupt
 
     def saw_result(self) -> None:
         """With --until-end, a window's record may be the last, so the end is looked for at once."""
         if self._plan.layout.until is not None:
+            self._stale = time.monotonic() < self._look_at
             self._look_at, self._hurried_until = 0.0, time.monotonic() + 3 * _POLL_SECONDS
 
     def _look(self) -> bool:
