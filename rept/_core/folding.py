@@ -8,28 +8,30 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from rept._core.hashing import below, fingerprint, mix
+from rept._core.hashing import below, passing_hash
 from rept._jit import aligned_zeros, kernel, lean_kernel, prefetch
-from rept._model.edges import SECOND, EdgeBatch, Int64s, names_for
+from rept._model.edges import MAX_TIME, SECOND, EdgeBatch, Int64s, names_for
 from rept._model.folded import FoldedEdges
 
 MOST_ROWS = 1 << 19
 _SRC, _DST, _TIME, _COUNT = range(4)
 _WIDTH = 4
-_AHEAD = 24
+_AHEAD = np.uint64(24)
+_EARLY = 8
 _MOST_FOLDED = 1 << 31
 
 
 class Folder:
     """Holds one row for each edge and second, until it has MOST_ROWS or is emptied.
 
-    A slot of its open-addressed table is a whole row, so that a repeat costs one cache line.
+    A slot of its open-addressed table is a whole row, so that a repeat costs one cache line. With
+    over an eighth of MOST_ROWS, it is emptied at the next new second, which keeps searches short.
     """
 
     def __init__(self) -> None:
         self._table = aligned_zeros(2 * MOST_ROWS * _WIDTH)
         self._used = np.empty(MOST_ROWS, np.int64)
-        self._count = 0
+        self._count, self._latest = 0, -MAX_TIME
         self._names: dict[int, str] = {}
 
     def __len__(self) -> int:
@@ -40,8 +42,9 @@ class Folder:
         done, homes = 0, _homes(edges.src, edges.dst, edges.time, len(self._table))
         while True:
             self._names.update(edges.names)
-            done, self._count = _fold(
-                edges.src, edges.dst, edges.time, homes, done, self._table, self._used, self._count
+            held = self._table, self._used, self._count, self._latest
+            done, self._count, self._latest = _fold(
+                edges.src, edges.dst, edges.time, homes, done, *held
             )
             # A batch also has the names of records that were left out.
             if done < len(edges) or len(self._names) > 2 * MOST_ROWS:
@@ -60,9 +63,11 @@ class Folder:
 @kernel
 def _homes(src: Int64s, dst: Int64s, time: Int64s, size: int) -> Int64s:
     """Where in a table of this size the search for each row starts."""
-    homes = np.empty(len(src), np.int64)
-    for row in range(len(src)):
-        hashed = mix(fingerprint(src[row], dst[row]) + np.uint64(time[row] // SECOND))
+    homes, second = np.empty(len(src), np.int64), 0
+    for row in range(np.uint64(len(src))):
+        if not 0 <= time[row] - second < SECOND:
+            second = time[row] // SECOND * SECOND
+        hashed = passing_hash(min(src[row], dst[row]), max(src[row], dst[row]), second)
         homes[row] = below(hashed, size // _WIDTH) * _WIDTH
     return homes
 
@@ -77,31 +82,35 @@ def _fold(
     table: Int64s,
     used: Int64s,
     count: int,
-) -> tuple[int, int]:
-    """Stops at the first edge that has no room. Returns where it stopped, and the new count."""
-    second = 0
-    for row in range(first, len(src)):
-        if row + _AHEAD < len(src):
+    latest: int,
+) -> tuple[int, int, int]:
+    """Stops where the table is to be emptied. Gives that row, the count and the latest second."""
+    second, size = MAX_TIME, np.uint64(len(src))
+    for row in range(np.uint64(first), size):
+        if row + _AHEAD < size:
             prefetch(table, homes[row + _AHEAD])
             prefetch(table, homes[row + _AHEAD] + _WIDTH)
         u, v, at = src[row], dst[row], homes[row]
         if not 0 <= time[row] - second < SECOND:
             second = time[row] // SECOND * SECOND
-        while table[at + _COUNT]:
-            a, b, since = table[at + _SRC], table[at + _DST], table[at + _TIME] - second
+            if second > latest and count > len(used) // _EARLY:
+                return int(np.int64(row)), count, latest
+            latest = max(latest, second)
+        while table[np.uint64(at + _COUNT)]:
+            a, b = table[np.uint64(at + _SRC)], table[np.uint64(at + _DST)]
+            since = table[np.uint64(at + _TIME)] - second
             if (min(a, b) == min(u, v)) & (max(a, b) == max(u, v)) & (0 <= since < SECOND):
                 break
             at = at + _WIDTH if at + _WIDTH < len(table) else 0
-        if table[at + _COUNT] == _MOST_FOLDED:
-            return row, count
-        if not table[at + _COUNT]:
-            if count == len(used):
-                return row, count
-            table[at + _SRC], table[at + _DST], table[at + _TIME] = u, v, time[row]
+        first_time, folded = np.uint64(at + _TIME), np.uint64(at + _COUNT)
+        if table[folded] == _MOST_FOLDED or (not table[folded] and count == len(used)):
+            return int(np.int64(row)), count, latest
+        if not table[folded]:
+            table[at + _SRC], table[at + _DST], table[first_time] = u, v, time[row]
             used[count], count = at, count + 1
-        table[at + _TIME] = min(table[at + _TIME], time[row])
-        table[at + _COUNT] += 1
-    return len(src), count
+        table[first_time] = min(table[first_time], time[row])
+        table[folded] += 1
+    return len(src), count, latest
 
 
 @lean_kernel

@@ -1,4 +1,4 @@
-"""Hashes of nodes and edges. Stored state depends on every one of them: never change their values.
+"""Hashes of nodes and edges. Stored state depends on all but one: never change their values.
 
 They start from node keys, which come from a node's canonical text, so every process agrees.
 """
@@ -47,6 +47,13 @@ def salt_of(seed: int, stream: int) -> np.uint64:
 def fingerprint(u: int, v: int) -> np.uint64:
     """Identifies the undirected edge between two node keys. It involves no seed."""
     return mix(mix(np.uint64(min(u, v)) + _GOLDEN) + np.uint64(max(u, v)))
+
+
+@inline
+def passing_hash(low: int, high: int, time: int) -> np.uint64:
+    """A quicker, weaker hash of an edge at a time, for tables that are never stored."""
+    bits = np.uint64(low + time) * _GOLDEN + np.uint64(high)
+    return (bits ^ (bits >> np.uint64(32))) * np.uint64(0xBF58476D1CE4E5B9)
 
 
 @kernel

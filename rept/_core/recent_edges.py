@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from rept._core.hashing import below
+from rept._core.hashing import below, passing_hash
 from rept._jit import aligned_zeros, lean_kernel, prefetch, step, trailing_zeros
 from rept._model.edges import MAX_TIME, SECOND, EdgeBatch, Int64s
 from rept._model.folded import counts_of
@@ -12,7 +12,6 @@ from rept._model.folded import counts_of
 _WAYS, _WORDS = 5, 16
 _ONE, _TWO, _THREE = np.uint64(1), np.uint64(2), np.uint64(3)
 _EACH_WAY = np.uint64(0x0101010101)
-_ODD, _OTHER_ODD = np.uint64(0x9E3779B97F4A7C15), np.uint64(0xBF58476D1CE4E5B9)
 _AHEAD = np.uint64(16)
 _CARRIERS = 1 << 12  # over an hour of seconds, which one frame of a backlog may span
 
@@ -75,10 +74,7 @@ def _thin(
     size, buckets, start = np.uint64(len(src)), len(table) // _WORDS, 0
     for row in range(size):  # until a place in `rows` is written, it holds its row's hash
         start = _start(time[row], stretch, start)
-        bits = np.uint64(min(src[row], dst[row]) + start) * _ODD + np.uint64(
-            max(src[row], dst[row])
-        )
-        rows[row] = (bits ^ bits >> np.uint64(32)) * _OTHER_ODD
+        rows[row] = passing_hash(min(src[row], dst[row]), max(src[row], dst[row]), start)
     kept, second, carrier = 0, -MAX_TIME, np.uint64(0)
     for row in range(size):
         if row + _AHEAD < size:

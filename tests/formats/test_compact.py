@@ -235,6 +235,13 @@ def test_folding_keeps_each_seconds_first_time_and_count(room, monkeypatch):
     assert (len(sent) == 15 * 6) == (room > 16)
 
 
+def test_seconds_in_order_are_each_folded_whole_though_together_they_overflow(monkeypatch):
+    monkeypatch.setattr(folding, "MOST_ROWS", 64)
+    rows = [(0, 1 + n % 25, T + n * SECOND // 100) for n in range(1000)]
+    sent = [row for batch in folded([batch_of(rows)]) for row in rows_of(batch)]
+    assert [count for *_, count in sent] == [4] * 250
+
+
 def test_a_live_stream_is_held_for_half_a_second_and_not_lost_to_an_error():
     now = 0.0
 
