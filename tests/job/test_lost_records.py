@@ -81,6 +81,7 @@ def test_retention_overtakes_a_running_job(hasty_broker, tmp_path):
 
             relay.withheld = {FETCH}
             wait_for(relay.caught.is_set, "the source's next fetch")
+            wait_for(relay.is_drained, "the fetches that already wait at the broker")
             send(topic, rows[1500:])
             topic.delete_before({0: 2100})
             relay.let_through()

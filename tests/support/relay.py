@@ -4,6 +4,8 @@ import contextlib
 import socket
 import struct
 import threading
+from collections import deque
+from functools import partial
 
 PRODUCE, FETCH, END_TXN = 0, 1, 26
 
@@ -16,6 +18,7 @@ class Relay:
         self.withheld, self.caught = set(), threading.Event()
         self._server = socket.create_server(("127.0.0.1", broker.relay_port))
         self._sockets, self._dropping = [self._server], []
+        self._unanswered = {}  # for each client, the API keys of its requests at the broker
         self._spawn(self._accept)
 
     def __enter__(self):
@@ -23,6 +26,10 @@ class Relay:
 
     def __exit__(self, *_):
         _hang_up(self._sockets)
+
+    def is_drained(self):
+        """Whether the broker has answered all that it got of the withheld kinds before."""
+        return not any(self.withheld & set(keys) for keys in list(self._unanswered.values()))
 
     def let_through(self):
         """Clients notice that their connection has ended, and ask again on a new one."""
@@ -34,6 +41,8 @@ class Relay:
         def run():
             with contextlib.suppress(OSError, struct.error):
                 work(*sockets)
+            for each in sockets:
+                self._unanswered.pop(each, None)
             _hang_up(list(sockets))
 
         threading.Thread(target=run, daemon=True).start()
@@ -43,14 +52,17 @@ class Relay:
             client, _ = self._server.accept()
             broker = socket.create_connection(("127.0.0.1", self._port))
             self._sockets += client, broker
-            self._spawn(self._requests, client, broker)
-            self._spawn(self._answers, broker, client)
+            keys = self._unanswered[client] = deque()
+            self._spawn(partial(self._requests, keys), client, broker)
+            self._spawn(partial(self._answers, keys), broker, client)
 
-    def _requests(self, client, broker):
+    def _requests(self, keys, client, broker):
         while head := client.recv(6, socket.MSG_WAITALL):
             size, key = struct.unpack(">ih", head)
             rest = client.recv(size - 2, socket.MSG_WAITALL)
+            keys.append(key)  # before the check, so that `is_drained` misses none
             if key in self.withheld:
+                keys.pop()
                 self._dropping.append(client)
                 self.caught.set()
                 while client.recv(1 << 16):
@@ -58,9 +70,10 @@ class Relay:
                 return
             broker.sendall(head + rest)
 
-    def _answers(self, broker, client):
-        while data := broker.recv(1 << 16):
-            client.sendall(data)
+    def _answers(self, keys, broker, client):
+        while head := broker.recv(4, socket.MSG_WAITALL):
+            client.sendall(head + broker.recv(*struct.unpack(">i", head), socket.MSG_WAITALL))
+            keys.popleft()
 
 
 def _hang_up(sockets):
