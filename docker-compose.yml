@@ -2,7 +2,7 @@
 name: rept
 
 x-flink: &flink
-  image: rept-flink:0.1.0
+  image: rept-flink:0.2.0
   pull_policy: never # the jobmanager service builds it, once
   volumes: ["state:/state"]
   environment:

@@ -1,5 +1,5 @@
 # Flink with Python and rept: one image for the JobManager, the TaskManagers and the commands.
-# From the top of the checkout: docker build -f deploy/Dockerfile -t rept-flink:0.1.0 .
+# From the top of the checkout: docker build -f deploy/Dockerfile -t rept-flink:0.2.0 .
 FROM flink:2.2.1-java17 AS build
 COPY --from=ghcr.io/astral-sh/uv:0.9.9 /uv /usr/local/bin/uv
 USER root

@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     from rept._counter import Estimate, TriangleCounter
 
 __all__ = ["Estimate", "TriangleCounter"]
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 
 def __getattr__(name: str) -> Any:

@@ -6,7 +6,7 @@ kind: FlinkDeployment
 metadata:
   name: rept
 spec:
-  image: rept-flink:0.1.0
+  image: rept-flink:0.2.0
   flinkVersion: v2_2
   serviceAccount: flink
   flinkConfiguration:
