@@ -1,4 +1,4 @@
-"""The `decode` box: reads frames of records, and divides their edges among the shards."""
+"""The `decode` operator: parses batches of input records, and routes their edges to shards."""
 
 import time
 from collections.abc import Callable, Iterator
@@ -29,9 +29,10 @@ _FURTHEST_AHEAD_SECONDS = 366 * 86_400
 
 
 class Decode:
-    """Turns each frame into one message for every shard of the distinct stage. It stores no state.
+    """Parses each frame (a batch of records) into one message per shard of `distinct`.
 
-    A shard gets a message even if none of the edges are its own, because each keeps its own clock.
+    It stores no state. A shard gets a message even if none of the edges are its own, because each
+    shard works out event time for itself, from the timestamps of the whole frame.
     """
 
     def __init__(

@@ -21,7 +21,7 @@ _RETURNED_FROM_BYTES = 1 << 18  # less than a message, which several threads cop
 
 
 class Stage(Protocol):
-    """One shard of a keyed box: it takes envelopes, gives envelopes, and has metrics."""
+    """The logic of one shard of a keyed operator: envelopes in, envelopes out, and metrics."""
 
     def __init__(self, layout: Layout, number: int, journal: Journal) -> None: ...
 
@@ -31,7 +31,7 @@ class Stage(Protocol):
 
 
 class Probe(Protocol):
-    """Asks the brokers about the edge topic from inside a worker."""
+    """A Kafka client inside a worker, which fetches the edge topic's offsets from the brokers."""
 
     def start(self) -> None: ...
 
@@ -43,7 +43,10 @@ class Probe(Protocol):
 
 
 class _Refusing:
-    """Turns a stage's ReptError into a refusal, after which the stage gets nothing more."""
+    """A mixin that fails the job without a restart when its stage raises ReptError.
+
+    It emits a `refusal` envelope in place of the exception, and ignores all further input.
+    """
 
     _refused = False
 
@@ -60,7 +63,7 @@ class _Refusing:
 
 
 class DecodeFunction(_Refusing, ProcessFunction):
-    """Runs the decode stage. The first subtask also passes on what the probe sees of the topic."""
+    """Runs the decode stage. Subtask 0 also sends the topic's offsets, from `probe`, onward."""
 
     def __init__(self, layout: Layout, reading: ReadOptions, probe: Probe | None) -> None:
         self._layout, self._reading, self._probe = layout, reading, probe
@@ -85,7 +88,8 @@ class DecodeFunction(_Refusing, ProcessFunction):
 class ShardFunction(_Refusing, KeyedProcessFunction):
     """Runs one `stage` for each key. A key is a shard, and its journal is Flink's keyed state.
 
-    With `restored`, every shard must find a journal.
+    `restored` says that Flink restores state. A shard that then finds no journal fails the job,
+    because the state was made with another number of shards.
     """
 
     def __init__(self, stage: type[Stage], layout: Layout, keys: list[int], restored: bool) -> None:
@@ -117,7 +121,10 @@ class ShardFunction(_Refusing, KeyedProcessFunction):
         self._mind_the_cap()
 
     def _mind_the_cap(self) -> None:
-        """Returning freed memory costs page faults, so it starts once the tables grow large."""
+        """Under --memory, have the allocator return freed blocks to the system.
+
+        That costs page faults, so it starts only once the stages hold a quarter of their share.
+        """
         if (cap := self._layout.settings.memory) and not self._thrifty:
             share = cap * len(self._stages) // self._layout.shards
             if self._gauges.get("memory_bytes", 0) > share // 4:

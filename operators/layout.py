@@ -1,4 +1,4 @@
-"""What every stage knows about the job that it is part of."""
+"""The job's configuration as the stages get it, and its check against stored state."""
 
 from dataclasses import dataclass
 
@@ -10,29 +10,31 @@ MAX_PARALLELISM = 720
 """Flink's number of key groups. Stored state depends on it."""
 
 _BEFORE_THE_OPTION = {"--memory": "unset", "--slide": "unset", "--every": "unset"}
-"""What a shape means by leaving an option out, as those of earlier releases do."""
+"""The values assumed for options that stored state omits, as that of earlier releases does."""
 
 
 @dataclass(frozen=True, kw_only=True)
 class Layout:
+    """The configuration of one run of the job. Every stage gets a copy."""
+
     settings: Settings
     shards: int
     """The number of keys of each keyed stage. Stored state fixes it, unlike the parallelism."""
     topic: str | None = None
     out_prefix: str | None = None
-    """Transactions that a checkpoint left open belong to the topics of this prefix."""
+    """The result topics' prefix. Stored state fixes it: its open transactions are on them."""
     lateness_seconds: float = 60
     idle_seconds: float = 60
     until: dict[int, int] | None = None
     """For --until-end: by partition, the offset after its last record."""
     noted: TopicView | None = None
-    """The topic as it was when the job was submitted."""
+    """The topic's offsets when the job was submitted."""
     entry: Entry | None = None
     """Where to start if there is no state yet; without it, at offset 0."""
     is_new: bool = False
     """Whether the job is known to have been submitted without state."""
     expects_state: bool = False
-    """Whether Flink restores a state of which no job.json tells the number of shards."""
+    """Whether Flink restores a state that has no job.json, so that --shards is yet unchecked."""
     strict: bool = False
     """Whether to fail where records were lost."""
     checkpointed: bool = True
@@ -43,7 +45,7 @@ class Layout:
             raise UsageError(f"--shards must be from 1 to {MAX_PARALLELISM}, not {self.shards}")
 
     def shape(self) -> dict[str, str]:
-        """The options that stored state depends on."""
+        """The options that a resumed run must share with the stored state, by their flags."""
         topics = {"--topic": self.topic, "--out-prefix": self.out_prefix}
         shape = {**self.settings.shaping(), "--shards": str(self.shards)}
         return shape | {option: name for option, name in topics.items() if name is not None}

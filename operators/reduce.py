@@ -1,4 +1,4 @@
-"""The `reduce` box: adds up every shard's counters for one part of the nodes."""
+"""The `reduce` operator: sums the counters of all `count` shards into per-node estimates."""
 
 from collections.abc import Iterator
 
@@ -13,7 +13,11 @@ from rept.operators.wire.envelopes import Output, opened, to_output, to_shard
 
 
 class ReduceStage:
-    """Publishes node records, and sends the report stage a summary of each window."""
+    """One shard of `reduce`, which owns a part of the nodes.
+
+    Once every `count` shard has sent a window's counters, it publishes its nodes' records, and
+    sends their totals to `report`.
+    """
 
     def __init__(self, layout: Layout, number: int, journal: Journal) -> None:
         self._layout, self._number, self._journal = layout, number, journal

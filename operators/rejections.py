@@ -1,4 +1,4 @@
-"""The records of the rejected topic."""
+"""Builds the JSON records of the rejected topic, each of which names an input and a cause."""
 
 import json
 from collections.abc import Iterator
@@ -41,7 +41,7 @@ def rejection(
 def edge_rejections(
     reason: str, detail: str, topic: str | None, edges: EdgeBatch, positions: Positions
 ) -> Iterator[tuple[None, str]]:
-    """Rejections of edges that were readable. Each quotes its edge as a JSON edge record."""
+    """Rejections of edges that parsed but cannot count, such as late ones. Each quotes its edge."""
     assert edges.time is not None
     columns = names_of(edges.src, edges.names), names_of(edges.dst, edges.names)
     counts = [1] * len(edges) if (folded := counts_of(edges)) is None else folded.tolist()
@@ -53,6 +53,6 @@ def edge_rejections(
 
 
 def loss_rejection(topic: str, loss: Loss) -> tuple[None, str]:
-    """The one record that stands for a run of offsets that were deleted unread."""
+    """The rejection for a range of offsets that retention deleted before the job read them."""
     position = loss.partition << OFFSET_BITS | loss.first
     return rejection("lost", loss.text(topic), topic, position, None, None)

@@ -1,10 +1,11 @@
-"""Drops repeats in `decode`, wherever `distinct` is sure to do nothing but count them.
+"""Drops repeated edges early, in `decode`, so that they need not be sent to `distinct`.
 
 A late record must reach `distinct`, which rejects it with its own offset. So a repeat is dropped
-only in a window that cannot have closed yet. `decode` does not know the mark, but it knows a
-ceiling: while the clock waits for a partition, the mark stays `--lateness` behind its records.
+only in a window that cannot have closed yet. The watermark is worked out downstream, but `decode`
+knows an upper bound on it, the *ceiling*: unless a partition is idle, the watermark stays at least
+`--lateness` behind that partition's highest timestamp.
 
-Nothing here is stored. After a restore, an edge just passes once more.
+This is only a cache, and is not checkpointed. After a restore, an edge just passes once more.
 """
 
 import math
@@ -19,21 +20,23 @@ from rept.operators.layout import Layout
 from rept.operators.messages import PartitionProgress
 
 TABLE_BYTES = 24 << 20
-"""For each subtask: room for nearly a million edges."""
+"""The size of each subtask's cache of recent edges: room for nearly a million."""
 _SHARE_OF_CAP = 16
-# For a frame's way from decode to distinct, and for the clocks of their machines.
+# Allows for a frame's delay between decode and distinct, and for clock skew between their machines.
 _MARGIN_SECONDS = 60
 
 
 class _Followed(NamedTuple):
+    """What is known of a partition that this subtask has read."""
+
     at: float
-    """When the partition last had an edge that the clock heeds."""
+    """The wall-clock time at which it last had an edge that was not dated in the future."""
     ceiling: int
-    """The mark is no higher, unless the partition has fallen idle since."""
+    """An upper bound on the watermark, unless the partition has fallen idle since."""
 
 
 class Repeats:
-    """One subtask's table of recent edges, and its knowledge of which windows are open."""
+    """One subtask's cache of recent edges, with bounds that tell which windows are still open."""
 
     def __init__(self, layout: Layout) -> None:
         self._layout, settings = layout, layout.settings
@@ -45,7 +48,10 @@ class Repeats:
         self._followed: dict[int, _Followed] = {}
 
     def thin(self, edges: EdgeBatch, since: int) -> tuple[Int64s, Int64s] | None:
-        """As `RecentEdges.thin`. No record from `since` on may be late."""
+        """The rows to keep and how many records each stands for, or None to keep all.
+
+        Only repeats dated `since` or later are dropped. Take `since` from `open_since`.
+        """
         if self._layout.settings.assume_distinct or since >= MAX_TIME:
             return None
         entry = self._layout.entry
@@ -54,7 +60,11 @@ class Repeats:
         )
 
     def open_since(self, read: Sequence[PartitionProgress], now: float) -> int:
-        """The time from which no record of these runs is late. Call it once for each frame."""
+        """The timestamp from which no record of a frame can be late; MAX_TIME if none is known.
+
+        `read` has the frame's messages by partition. Call it once for each frame: it also updates
+        the partitions' ceilings.
+        """
         if self._layout.topic is None:
             return MAX_TIME  # the watermarks of a user's stream start anew after a restore
         ceilings: dict[int, int] = {}
@@ -70,7 +80,7 @@ class Repeats:
         return ceiling // self._stretch * self._stretch if self._stretch else NEVER
 
     def _ceiling(self, run: PartitionProgress, now: float) -> int:
-        """A time that the mark has not passed when `distinct` gets this run."""
+        """An upper bound on the watermark at the moment when `distinct` gets these records."""
         present = round((now + _MARGIN_SECONDS) * SECOND)
         if followed := self._followed.get(run.partition):
             may_be_idle = now - followed.at >= self._layout.idle_seconds / 2
@@ -82,7 +92,10 @@ class Repeats:
         return MAX_TIME if window is None else present + window * SECOND
 
     def _starts_backlog(self, run: PartitionProgress) -> bool:
-        """Whether a new state has been waiting for this run from its start."""
+        """Whether these records begin the backlog that the partition had when a new job started.
+
+        The watermark waits for that backlog, so no window can have closed yet.
+        """
         layout, number = self._layout, run.partition
         if not (layout.is_new and layout.noted and number < len(layout.noted.partitions)):
             return False
@@ -91,7 +104,7 @@ class Repeats:
 
     def _follow(self, run: PartitionProgress, ceilings: dict[int, int], now: float) -> None:
         number, times = run.partition, run.times
-        # The clock takes no notice of times that are far ahead.
+        # Timestamps far in the future do not move the watermark.
         heeded = times[times <= (now + SKEW_SECONDS + _MARGIN_SECONDS) * SECOND]
         ceiling = ceilings[number] = max(
             ceilings[number], int(heeded.max(initial=NEVER)) - self._lateness
@@ -103,6 +116,9 @@ class Repeats:
 
 
 def _stretch(settings: Settings) -> int | None:
-    """The microseconds of a pane, in which only an edge's first time matters; None for all time."""
+    """The microseconds from one window's start to the next, or None with `--window all`.
+
+    Within such a stretch, only an edge's earliest timestamp matters.
+    """
     seconds = settings.slide_seconds or settings.window_seconds
     return seconds and seconds * SECOND

@@ -1,4 +1,7 @@
-"""Cuts a frame's messages into runs by partition, and finds where retention may have cut in."""
+"""Tracks the offsets read from each partition, to find gaps that retention has caused.
+
+A *run* is a sequence of one partition's messages in a frame, with no such gap inside it.
+"""
 
 from collections.abc import Callable, Collection
 
@@ -16,11 +19,11 @@ _FIRST_WITNESSES = 5
 
 
 class Runs:
-    """Follows the offsets that one subtask reads.
+    """Splits the frames of one subtask into runs, and remembers each partition's next offset.
 
-    Offsets are left out for harmless reasons too: transaction markers, aborted records and
-    compaction. Retention alone also moves the partition's start, so each jump is checked against
-    that. Without `log_starts`, no jump counts as a loss.
+    Offsets also jump for harmless reasons: transaction markers, aborted records and compaction.
+    Only retention moves the partition's log start offset, so each jump is checked against that.
+    Without `log_starts`, no jump counts as a loss.
     """
 
     def __init__(self, log_starts: LogStarts | None) -> None:
@@ -28,7 +31,10 @@ class Runs:
         self._expected: dict[int, int] = {}
 
     def of(self, records: Records, message: np.ndarray, times: Int64s) -> list[PartitionProgress]:
-        """For each of the frame's edges, `message` has its message's row, and `times` its time."""
+        """The runs of a frame, in order.
+
+        For each edge, `message` has its message's row in `records`, and `times` its timestamp.
+        """
         offsets, partitions = records.offsets, records.partitions
         firsts = np.flatnonzero(np.append(True, partitions[1:] != partitions[:-1]))
         lasts = np.append(firsts[1:], len(offsets)) - 1

@@ -1,4 +1,7 @@
-"""The tally and the job's troubles as gauges, and back: a job on a topic tells its client so."""
+"""Encodes record counts, lost offsets and open transactions as Flink gauges, and decodes them.
+
+The `rept run` client polls these gauges to print its warnings and its closing tally.
+"""
 
 import re
 from collections import Counter
@@ -32,7 +35,7 @@ def from_gauges(gauges: dict[str, int]) -> Tally:
 
 
 def losses_in(gauges: dict[str, int]) -> list[Loss]:
-    """Each partition's latest loss."""
+    """The latest range of offsets that each partition lost to retention."""
     numbers = sorted(int(name[len("lost_stop_") :]) for name in gauges if "lost_stop_" in name)
     return [
         Loss(number, gauges[f"lost_first_{number}"], gauges[f"lost_stop_{number}"])

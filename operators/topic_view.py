@@ -1,4 +1,4 @@
-"""Plain facts about the edge topic, which the client and the stages both use."""
+"""Data classes for the edge topic's offsets, shared by the client and the stages."""
 
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -9,28 +9,31 @@ class PartitionView(NamedTuple):
 
     number: int
     start: int
-    """Of the first message that retention has kept."""
+    """The log start offset: that of the first message which retention has kept."""
     tail: int
-    """After the last committed record, or `start`. It is `stable` where that was not searched."""
+    """The offset after the last committed record; `start` if none, `stable` if not looked up."""
     stable: int
-    """Of the first message of an open transaction, or `end`. A reader gets nothing from here on."""
+    """The last stable offset: where an open transaction begins, or `end`. Reading stops here."""
     end: int
 
 
 @dataclass
 class TopicView:
-    """What the brokers said at the wall-clock time `at`. They have answered ever since `since`."""
+    """A snapshot of the topic's offsets, taken at the wall-clock time `at`.
+
+    The brokers have answered without a break since the wall-clock time `since`.
+    """
 
     at: float
     since: float
     partitions: list[PartitionView]
     topic_id: str | None = None
-    """A topic that is deleted and made anew gets another."""
+    """Kafka's id of the topic, which changes if the topic is deleted and created again."""
 
 
 @dataclass
 class Entry:
-    """Where a new state starts to read."""
+    """The offsets, by partition, at which a job without stored state starts to read."""
 
     offsets: dict[int, int]
     midway: list[int]

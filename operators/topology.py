@@ -1,4 +1,4 @@
-"""The dataflow: the chain of boxes that the Flink dashboard shows.
+"""The dataflow: the chain of operators that the Flink dashboard shows.
 
 Flink finds stored state by uid, so never change one. Topics.java has three more: "rept source",
 "rept unpack" and "rept sink".
@@ -15,17 +15,21 @@ from rept.operators.stages import stages_for
 
 
 def batched(records: DataStream, parallelism: int, *, chained: bool = False) -> DataStream:
-    """Frames of `records`. Pass `chained` only if decode is sure to run in the same task."""
+    """Joins `records` into frames, so that Python is called once for many.
+
+    `chained` passes frames in shared memory. Set it only if decode is sure to run in the same task.
+    """
     return _named(handles.batch(records, shared=chained), "rept batch").set_parallelism(parallelism)
 
 
 def counted(
     frames: DataStream, layout: Layout, reading: ReadOptions, probe: Probe | None = None
 ) -> DataStream:
-    """Counts the edges in `frames`. Gives envelopes of window, node, alert and rejected records."""
+    """Adds the operators from `decode` to `report`. Returns the envelopes of all result records."""
 
     def keyed(source: DataStream, route: str, stage: type[Stage], uid: str, n: int) -> DataStream:
-        # Another number of shards has other keys. Only distinct is sure to have stored something.
+        # State made with another --shards lies under other keys, and so looks empty. Only distinct
+        # can detect that, since only it is sure to have stored something.
         restored = layout.expects_state and stage is stages.distinct
         function = ShardFunction(stage, layout, handles.shard_keys(n, MAX_PARALLELISM), restored)
         shards = handles.to_shards(source, n, MAX_PARALLELISM, route)

@@ -10,11 +10,11 @@ import org.apache.logging.log4j.Level;
 import org.apache.logging.log4j.core.config.Configurator;
 
 /**
- * A flat map that, as it closes, lets the Python operators of its task finish their bundles.
+ * A flat map that works around a Flink crash: on close, it waits for its task's Python bundles to end.
  *
  * <p>Flink 2.2 closes a cancelled Python operator with its bundle still running (FLINK-40135). The
  * worker's next state request then reaches a freed RocksDB, which crashes the whole TaskManager.
- * A task's operators close from last to first, so this one is in time to wait.
+ * A task's operators close from last to first, so this one, placed after them, closes before they do.
  */
 final class AfterPython<OUT> extends StreamFlatMap<byte[], OUT> {
     private static final long serialVersionUID = 1;

@@ -16,8 +16,10 @@ import org.apache.flink.streaming.api.watermark.Watermark;
 import org.apache.flink.streaming.runtime.streamrecord.StreamRecord;
 
 /**
- * Joins records into frames, so that Python is entered once per frame. operators/wire/frames.py reads
- * them. It needs no state, because it empties itself before each checkpoint barrier.
+ * Joins records into batches, called frames, so that Python is entered once per frame.
+ *
+ * <p>operators/wire/frames.py reads them. This operator needs no state, because it flushes before each
+ * checkpoint barrier.
  */
 public final class Batcher<T> extends AbstractStreamOperator<byte[]>
         implements OneInputStreamOperator<T, byte[]>, BoundedOneInput {

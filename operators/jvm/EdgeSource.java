@@ -19,7 +19,11 @@ import org.apache.flink.streaming.api.lineage.LineageVertex;
 import org.apache.flink.streaming.api.lineage.LineageVertexProvider;
 import org.apache.flink.util.Collector;
 
-/** Flink's Kafka source, with its stored state unchanged. Its metrics count each message of a pack. */
+/**
+ * Wraps Flink's Kafka source, to emit raw Messages. The stored state is that of Flink's source.
+ *
+ * <p>Packer.java joins many Kafka messages into one record, so this corrects the metrics to count each.
+ */
 final class EdgeSource implements Source<Message, KafkaPartitionSplit, KafkaSourceEnumState>, LineageVertexProvider {
     private static final long serialVersionUID = 1;
 

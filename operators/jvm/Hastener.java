@@ -8,10 +8,10 @@ import org.apache.flink.runtime.operators.coordination.OperatorCoordinator;
 import org.apache.flink.runtime.operators.coordination.OperatorEvent;
 
 /**
- * Starts a checkpoint as soon as the Outbox holds a window's record, since only a checkpoint commits it.
+ * Triggers an early checkpoint when a window's record awaits its commit, which only a checkpoint makes.
  *
- * <p>It runs in the JobManager, so it needs no client. It starts one at a time, at most one a second.
- * A job with a backlog takes long over each, so it rests for longer, and keeps its rate.
+ * <p>It runs in the JobManager, so it needs no client. It triggers one at a time, at most one a second.
+ * After a slow checkpoint, as with a backlog, it waits longer, so that throughput does not suffer.
  */
 final class Hastener implements OperatorCoordinator {
     private static final long SPACING_NANOS = TimeUnit.SECONDS.toNanos(1);

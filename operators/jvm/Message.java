@@ -1,6 +1,6 @@
 package rept;
 
-/** One input record, unread. Public fields make it a POJO, which Flink copies without Kryo. */
+/** One raw input record, not yet parsed. Public fields make it a POJO, which Flink copies without Kryo. */
 public final class Message {
     public int partition;
     public long offset;

@@ -28,11 +28,11 @@ import org.apache.flink.streaming.runtime.streamrecord.StreamRecord;
 import rept.Results.Result;
 
 /**
- * Cuts envelopes into records for the sink, and keeps them in state until they are committed.
+ * The operator before the sink: splits envelopes into records, and keeps them in state until committed.
  *
  * <p>Flink commits a transaction after the checkpoint that names it. If the job dies in between and
- * Kafka aborts the transaction, Flink drops its records without failing. So after a restore this asks
- * the topic what became of each batch, the records of one transaction, and sends an aborted one again.
+ * Kafka aborts the transaction, Flink drops its records without failing. So after a restore this looks
+ * up each batch (the records of one transaction) in the topic, and sends it again if it was aborted.
  */
 final class Outbox extends AbstractStreamOperator<Result> implements OneInputStreamOperator<byte[], Result> {
     private static final long serialVersionUID = 1;

@@ -13,8 +13,8 @@ import org.apache.flink.kafka.shaded.org.apache.kafka.clients.consumer.OffsetAnd
 import org.apache.flink.kafka.shaded.org.apache.kafka.common.TopicPartition;
 
 /**
- * Joins a partition's small messages into packs as the consumer returns them, so that Flink's source
- * handles one record for hundreds. A pack has its last message's offset, which is all that Flink stores.
+ * A consumer interceptor that joins a partition's small messages into one record, a pack, so that Flink's
+ * source handles one record for hundreds. A pack has its last message's offset, which is all that Flink stores.
  *
  * <p>Its value is the messages' offsets, timestamps and lengths (-1 for null), and then their values,
  * each followed by a newline. Batcher.java copies these four parts into a frame.

@@ -26,7 +26,12 @@ import org.apache.flink.util.ExceptionUtils;
 import org.slf4j.LoggerFactory;
 import rept.Results.Result;
 
-/** Flink's Kafka sink, with its stored state unchanged, but with other answers to a failed commit or abort. */
+/**
+ * Wraps Flink's Kafka sink, to change how transaction failures are handled. The stored state is that of Flink's sink.
+ *
+ * <p>An aborted commit restarts the job, an expired transactional id does not, and a failure to abort on close
+ * does not end the TaskManager.
+ */
 final class Publisher
         implements Sink<Result>,
                 SupportsWriterState<Result, KafkaWriterState>,
@@ -48,8 +53,8 @@ final class Publisher
     }
 
     /**
-     * The writer aborts every open transaction whose id starts with the stored prefix. That of state format 1
-     * also starts the ids of other jobs, so it is lengthened by what only this job's ids go on with.
+     * The writer aborts every open transaction whose id starts with the stored prefix. The prefix in state format 1
+     * can also match other jobs' ids, so "-0-" is appended, which matches only this job's.
      */
     @Override
     public StatefulSinkWriter<Result, KafkaWriterState> restoreWriter(

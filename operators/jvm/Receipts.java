@@ -14,7 +14,7 @@ import org.apache.flink.kafka.shaded.org.apache.kafka.common.header.internals.Re
 import org.apache.flink.kafka.shaded.org.apache.kafka.common.serialization.ByteArrayDeserializer;
 
 /**
- * Reads from a result topic whether a batch of the Outbox was committed.
+ * Finds out whether a transaction of the Outbox was committed, by looking for its records in a result topic.
  *
  * <p>The brokers forget a transaction's outcome once its id is reused or has expired. Its records stay,
  * aborted or not, and each names its batch in a header.

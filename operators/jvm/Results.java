@@ -8,7 +8,7 @@ import org.apache.flink.streaming.api.datastream.DataStream;
 import org.apache.flink.streaming.api.datastream.SingleOutputStreamOperator;
 import org.apache.flink.util.Collector;
 
-/** Cuts the envelopes that leave the job into single records. */
+/** Splits the envelopes that hold results (see operators/wire/envelopes.py) into single records. */
 public final class Results {
     private Results() {}
 

@@ -15,7 +15,7 @@ import org.apache.flink.api.java.functions.KeySelector;
 import org.apache.flink.types.Row;
 import org.apache.flink.util.Collector;
 
-/** Sends the envelopes of operators/wire/envelopes.py where their first four bytes say. */
+/** Routes the stages' messages by the address in their first four bytes; see operators/wire/envelopes.py. */
 public final class Routes {
     private static final int OUT = -1;
     private static final int EVERY_SHARD = -2;

@@ -13,9 +13,10 @@ import java.util.ArrayList;
 import java.util.List;
 
 /**
- * Memory shared with the Python worker of the same task, which spares a large frame the many copies
- * of gRPC. A slot is a mapped file: a flag, then a frame. The worker clears the flag when it has read
- * the frame; see operators/wire/frames.py. A bundle ends before each checkpoint, so none refers to a slot.
+ * Shared memory that passes large frames to the task's Python worker, without the many copies of gRPC.
+ *
+ * <p>A slot is a mapped file: an in-use flag, then a frame. The worker clears the flag when it has read the
+ * frame; see operators/wire/frames.py. A bundle ends before each checkpoint, so no checkpoint refers to a slot.
  */
 final class Slots implements AutoCloseable {
     private static final int MOST_SLOTS = 8;

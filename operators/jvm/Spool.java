@@ -14,7 +14,7 @@ import org.apache.flink.core.fs.Path;
 import org.apache.flink.streaming.api.datastream.DataStream;
 import org.apache.flink.streaming.api.environment.StreamExecutionEnvironment;
 
-/** A file of frames, each after its length, as a bounded source. */
+/** The bounded source of `rept run FILE`: reads the file of length-prefixed frames that the client wrote. */
 public final class Spool extends SimpleStreamFormat<byte[]> {
     private static final long serialVersionUID = 1;
 

@@ -26,7 +26,7 @@ import org.apache.flink.streaming.api.datastream.DataStream;
 import org.apache.flink.streaming.api.environment.StreamExecutionEnvironment;
 import rept.Results.Result;
 
-/** Flink's Kafka source and sink, set up as PyFlink cannot express it. */
+/** Builds the job's Kafka source and sink, with settings that PyFlink's API does not offer. */
 public final class Topics {
     // The outputs that are read in time order, which only one partition keeps.
     private static final int GLOBAL = 0, ALERTS = 2, RUNNING = 4;

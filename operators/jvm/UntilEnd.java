@@ -11,7 +11,7 @@ import org.apache.flink.kafka.shaded.org.apache.kafka.clients.consumer.OffsetAnd
 import org.apache.flink.kafka.shaded.org.apache.kafka.common.TopicPartition;
 
 /**
- * Hides from Flink the messages beyond the end that --until-end noted, so its stored offsets stop there.
+ * A consumer interceptor for --until-end: drops messages past the end offsets, so Flink's stored ones stop there.
  *
  * <p>Flink's own stopping offsets would be stored too, and no later run could read past them.
  */

@@ -1,1 +1,1 @@
-"""The job's small Java piece: its sources, its build, and the calls into it."""
+"""The job's Java classes: their sources, their build, and the calls to them from Python."""

@@ -1,4 +1,4 @@
-"""Every use of PyFlink's private Java handles, and the calls into the Java piece.
+"""Every use of PyFlink's private Java handles, and the calls to rept's Java classes.
 
 PyFlink may rename these in any release, so no other module touches them.
 """
@@ -17,14 +17,14 @@ BYTES = Types.PRIMITIVE_ARRAY(Types.BYTE())
 
 
 def jvm() -> Any:
-    """The root of all Java packages. The Java piece is `jvm().rept`."""
+    """The root of all Java packages. rept's own classes are in `jvm().rept`."""
     return get_gateway().jvm
 
 
 def do_without_beam() -> None:
-    """For a process that only builds jobs. PyFlink would take a second to import Beam there.
+    """Keep PyFlink from importing Beam, which saves a second in a process that only builds jobs.
 
-    It does so to choose the workers' coders, and goes on if the import fails.
+    PyFlink imports it to choose the workers' coders, and goes on if the import fails.
     """
     if "apache_beam" not in sys.modules:
         sys.modules["apache_beam"] = None  # type: ignore[assignment]
@@ -66,7 +66,7 @@ def parallelism_of(stream: DataStream) -> int:
 def read_topic(
     env: StreamExecutionEnvironment, topic: str, client: dict[str, str], starts: Sequence[int] = ()
 ) -> DataStream:
-    """The topic's messages, unread. Without stored state, partition n starts at `starts[n]`."""
+    """A Kafka source of raw messages. Without stored state, partition n starts at `starts[n]`."""
     java_env = env._j_stream_execution_environment
     return DataStream(jvm().rept.Topics.read(java_env, topic, client, list(starts)))
 
@@ -74,7 +74,10 @@ def read_topic(
 def write_topics(
     envelopes: DataStream, topics: Sequence[str], client: dict[str, str], prefix: str
 ) -> None:
-    """Publishes results exactly once. `topics` follow `Output`; `prefix` names transactions."""
+    """Adds the exactly-once Kafka sink.
+
+    `topics` are in the order of `Output`, and `prefix` starts every transactional id.
+    """
     jvm().rept.Topics.write(envelopes._j_data_stream, list(topics), client, prefix)
 
 
@@ -84,7 +87,7 @@ def read_spool(env: StreamExecutionEnvironment, uri: str) -> DataStream:
 
 
 def batch(records: DataStream, *, shared: bool) -> DataStream:
-    """Frames of many records. With `shared`, large ones are handed over in shared memory."""
+    """Joins records into frames. With `shared`, large ones reach Python in shared memory."""
     return DataStream(jvm().rept.Batcher.of(records._j_data_stream, shared))
 
 
@@ -105,7 +108,7 @@ def to_shards(envelopes: DataStream, shards: int, max_parallelism: int, uid: str
 
 
 def leaving(envelopes: DataStream, uid: str) -> DataStream:
-    """The envelopes that are addressed out of the job."""
+    """The envelopes that hold result records, as opposed to messages for the next stage."""
     return DataStream(jvm().rept.Routes.out(envelopes._j_data_stream, name_of(uid), uid))
 
 

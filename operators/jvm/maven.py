@@ -85,7 +85,7 @@ def java() -> str:
 
 
 def cached(name: str, inputs: Sequence[str], build: Callable[[Path], None]) -> Path:
-    """A folder in the cache. `build` fills it the first time that these `inputs` are seen."""
+    """A cache folder, keyed by a hash of `inputs`. If it is missing, `build` fills it first."""
     digest = hashlib.sha256("\0".join(inputs).encode()).hexdigest()[:12]
     folder = cache_dir() / "jars" / f"{name}-{digest}"
     if not folder.is_dir():

@@ -1,4 +1,4 @@
-"""Collects the shards' shares of each window until all are there."""
+"""A barrier for each window: holds the shards' partial results until every shard has sent one."""
 
 from typing import Generic, TypeVar
 
@@ -9,7 +9,7 @@ Share = TypeVar("Share")
 
 
 class Gather(Generic[Share]):
-    """The shares of the windows that some shard has yet to send, kept in the journal."""
+    """Buffers each shard's partial result (its share) by window. The journal checkpoints them."""
 
     def __init__(self, kind: type[Share], shards: int, journal: Journal) -> None:
         self._shards, self._journal = shards, journal

@@ -1,7 +1,7 @@
-"""Envelopes: the byte strings that a stage emits.
+"""Envelopes: the serialised messages that a stage emits, each behind a routing address.
 
 The first four bytes are an address, by which Routes.java sends an envelope to one shard of the next
-stage, to all of them, or out of the job. A refusal fails the job.
+stage, to all of them, or out of the job. One more address, that of a *refusal*, fails the job.
 """
 
 import struct
@@ -33,17 +33,17 @@ class Output(IntEnum):
 
 
 def to_shard(shard: int, message: object) -> bytes:
-    """The envelope that takes one of the classes of messages.py to a shard, or to EVERY_SHARD."""
+    """Serialises a message of messages.py for one shard of the next stage, or for EVERY_SHARD."""
     return pack(message, _ADDRESS.pack(shard))
 
 
 def refusal(reason: str) -> bytes:
-    """The envelope that fails the job for good. Flink would restart it after an exception."""
+    """An envelope that fails the job with no restart, which an exception would not prevent."""
     return _ADDRESS.pack(_REFUSAL) + reason.encode("utf-8", "backslashreplace")
 
 
 def opened(envelope: bytes, kind: type[Message]) -> Message:
-    """The message in an envelope that `to_shard` made."""
+    """Deserialises the message in an envelope that `to_shard` made."""
     return typed(unpack(envelope, _ADDRESS.size), kind)
 
 

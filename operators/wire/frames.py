@@ -1,4 +1,8 @@
-"""Frames: the buffers that enter the job, of records batched in Java or of edges from files."""
+"""Frames: the batches in which input enters Python, as one byte string each.
+
+A frame holds raw records that Batcher.java joined, or edges that the client parsed from files.
+Its header has a *mark*, the source's watermark.
+"""
 
 import contextlib
 import mmap
@@ -13,7 +17,7 @@ from numpy.typing import NDArray
 from rept._model.edges import MAX_TIME, EdgeBatch, Int64s
 from rept.operators.state.packing import pack, unpack
 
-# A record count, _EDGES or _IN_SLOT. Then a mark, in milliseconds; with _EDGES, microseconds.
+# The number of records, or _EDGES or _IN_SLOT. Then the mark: in ms, or with _EDGES in µs.
 _HEADER = struct.Struct("<qq")
 _EDGES, _IN_SLOT = -1, -2
 _FLAG_BYTES = 8
@@ -23,7 +27,7 @@ _EDGES_PER_FRAME = 1 << 18
 
 @dataclass
 class Records:
-    """A frame's records, as Batcher.java writes them. An empty one only shows that time passes."""
+    """A frame's raw records, as columns. A frame with none lets event time move when idle."""
 
     offsets: Int64s
     timestamps: Int64s
@@ -33,7 +37,7 @@ class Records:
 
 
 class Slots:
-    """The memory that Slots.java shares, where a large frame is read without a copy."""
+    """Maps the shared-memory files of Slots.java, to read large frames without a copy."""
 
     def __init__(self) -> None:
         self._mapped: dict[bytes, mmap.mmap] = {}
@@ -53,7 +57,7 @@ class Slots:
 
 
 def read_frame(frame: bytes | memoryview) -> tuple[Records | EdgeBatch, int]:
-    """A frame's content, and its mark: the time before which its source has nothing more."""
+    """A frame's content, and its watermark in microseconds: no earlier record will follow."""
     count, mark = _HEADER.unpack_from(frame)
     if count == _EDGES:
         return unpack(bytes(frame), _HEADER.size), mark
@@ -67,7 +71,7 @@ def read_frame(frame: bytes | memoryview) -> tuple[Records | EdgeBatch, int]:
 
 
 def spool(batches: Iterable[EdgeBatch], path: Path) -> bool:
-    """Write the frames of a bounded job, each after its length. Returns whether they have times.
+    """Write edges to a file of length-prefixed frames. Returns whether the edges have times.
 
     Files need not be sorted, so a frame's mark is the earliest time in all that follow it. Without
     times, an edge's place in the input stands in for one.

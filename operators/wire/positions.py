@@ -12,16 +12,21 @@ OFFSET_BITS = 47
 
 
 class Positions(NamedTuple):
-    """The positions of a frame's edges, stored as runs of offsets: two bytes an edge, not eight."""
+    """The partition and offset of each edge in a frame.
+
+    Consecutive offsets are run-length encoded, so an edge takes about two bytes, not eight.
+    """
 
     message: NDArray[np.integer]
     """For each edge, its message's place in the frame."""
     run_starts: Int64s
+    """The place in the frame at which each run of consecutive offsets starts."""
     run_positions: Int64s
+    """The position of each run's first message."""
 
     @classmethod
     def of(cls, places: Int64s, message: NDArray[np.int32]) -> "Positions":
-        """`places` has the position of each message of the frame."""
+        """Encodes `places`, each message's position. `message` has each edge's row in `places`."""
         starts = np.flatnonzero(np.append(True, places[1:] != places[:-1] + 1))
         return cls(message.astype(np.min_scalar_type(len(places) - 1)), starts, places[starts])
 
@@ -29,5 +34,6 @@ class Positions(NamedTuple):
         return self._replace(message=self.message[rows])
 
     def numbers(self) -> Int64s:
+        """Each edge's position, as one number."""
         run = np.searchsorted(self.run_starts, self.message, "right") - 1
         return self.run_positions[run] + (self.message - self.run_starts[run])

@@ -90,7 +90,7 @@ class Planner:
         return name == LIST_MARK or name.endswith(JSON_MARK) or last_part(bare) in self.vocabulary
 
     def _plan(self, names: tuple[str, ...], first_counts: bool) -> Plan:
-        """With `first_counts`, that is the one that counts of several fields with one name."""
+        """Chooses the fields to read. Of a repeated name, `first_counts` takes the first."""
         bare = [name.removesuffix(JSON_MARK).removesuffix(LIST_MARK) for name in names]
         places = self._places(names, first_counts)
         found = sorted(self._pairs(places))
