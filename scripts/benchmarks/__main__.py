@@ -5,7 +5,17 @@ from pathlib import Path
 
 import click
 
-from benchmarks import capped, explain, formats, in_process, on_flink, sensor, steps, stream
+from benchmarks import (
+    against,
+    capped,
+    explain,
+    formats,
+    in_process,
+    on_flink,
+    sensor,
+    steps,
+    stream,
+)
 from benchmarks.measure import Bench
 from rept.job.system.processes import interruptible
 
@@ -37,7 +47,14 @@ GROUPS = {
 
 
 @click.command()
-@click.argument("groups", nargs=-1, type=click.Choice([*GROUPS]))
+@click.argument("groups", nargs=-1, type=click.Choice([*GROUPS | against.GROUPS]))
+@click.option(
+    "--against",
+    "commit",
+    metavar="COMMIT",
+    help=f"Runs the working tree beside this commit, in place of the peers. Its groups are "
+    f"{', '.join(against.GROUPS)}.  [default groups: {', '.join(against.DEFAULT_GROUPS)}]",
+)
 @click.option("--runs", default=3, show_default=True, help="Of each contestant, taking turns.")
 @click.option("--scale", default=1.0, show_default=True, help="Shrinks the inputs, for a trial.")
 @click.option("--inputs", type=Path, help="Keeps the synthetic inputs.  [default: temporary]")
@@ -53,6 +70,7 @@ GROUPS = {
 )
 def main(
     groups: tuple[str, ...],
+    commit: str | None,
     runs: int,
     scale: float,
     inputs: Path | None,
@@ -60,13 +78,21 @@ def main(
     enron: Path | None,
 ) -> None:
     """Run the chosen groups, or all. It fails if two contestants disagree, not if one is slow."""
+    for name in groups:
+        if name not in (against.GROUPS if commit else GROUPS):
+            problem = "cannot be run with" if commit else "needs"
+            raise click.UsageError(f"the group {name} {problem} --against")
     with interruptible(), tempfile.TemporaryDirectory(prefix="rept-benchmark-") as scratch:
         bench = Bench(runs, scale, inputs or Path(scratch), Path(scratch), epinions, enron)
         bench.inputs.mkdir(parents=True, exist_ok=True)
         print(f"{os.cpu_count()} cores, {platform.machine()}; median (least to most) of {runs}\n")
         print("| work | rept | peer or base | ratio | target |\n|---|---|---|---|---|", flush=True)
-        for name in groups or GROUPS:
-            GROUPS[name](bench)
+        if commit:
+            for name in groups or against.DEFAULT_GROUPS:
+                against.GROUPS[name](bench, commit)
+        else:
+            for name in groups or GROUPS:
+                GROUPS[name](bench)
 
 
 main()

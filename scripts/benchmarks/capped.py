@@ -19,7 +19,6 @@ from benchmarks import floods, inputs
 from benchmarks.in_process import count
 from benchmarks.measure import REPT, Bench, Outcome, agree, limit_row, lone_row, row, timed
 from benchmarks.on_flink import _broker, _Job, fill
-from benchmarks.release import first_release
 from rept._formats.writer import json_lines
 from rept.job.flink.rest import UnreachableError, request
 from rept.job.kafka.clients import Kafka
@@ -84,23 +83,19 @@ def speed(bench: Bench) -> None:
     def hour(edges: int) -> inputs.Columns:
         return *inputs.rmat(edges), inputs.START * 1000 + np.arange(edges) * 3_600_000 // edges
 
-    def processor_seconds(rept: object, options: list[str], file: Path) -> float:
+    def processor_seconds(options: list[str], file: Path) -> float:
         before = sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])
-        timed(rept, "count", file, "--json", *options)
+        count(file, *options)
         return sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2]) - before
 
-    exactly = ["--method", "exact"]
-    ways = [(REPT, CAP), (REPT, exactly), (first_release(bench), exactly)]
+    ways = [CAP, ["--method", "exact"]]
     small = inputs.text_file(bench, "small-hour", lambda: hour(500_000))
-    for way in [(REPT, ["--memory", "4MB"]), *ways]:  # compiles the kernels
-        processor_seconds(*way, small)
+    for way in [["--memory", "4MB"], *ways]:  # compiles the kernels
+        processor_seconds(way, small)
     file = inputs.text_file(bench, "rmat-hour", lambda: hour(bench.size(20_000_000)))
-    capped, exact, released = bench.in_turns(
-        *(partial(processor_seconds, *way, file) for way in ways)
-    )
+    capped, exact = bench.in_turns(*(partial(processor_seconds, way, file) for way in ways))
     work = f"`count {' '.join(CAP)}`, an hour of 20 M R-MAT edges: processor time"
     row(work, capped, "`--method exact`", exact, "s", under=1)
-    row("the same", capped, "the first release's `--method exact`", released, "s", under=1)
 
 
 def _watched(bench: Bench, broker: Kafka) -> tuple[float, list[float], list[dict]]:

@@ -7,20 +7,13 @@ from pathlib import Path
 from benchmarks import inputs
 from benchmarks.in_process import count, warm_up
 from benchmarks.measure import REPT, Bench, Outcome, agree, row, seconds, timed
-from rept._model.edges import SECOND
-from rept._model.nodes import IPV4_BASE
 
 _MOST_DEGREE = 1000
 
 
 def explain(bench: Bench) -> None:
-    def packets() -> inputs.Columns:
-        edges = inputs.packets(bench.size(10_000_000), bench.size(500_000))
-        assert edges.time is not None
-        return edges.src - IPV4_BASE, edges.dst - IPV4_BASE, edges.time // SECOND
-
     timed(REPT, "explain", warm_up(bench), "--node", 1)
-    flows = inputs.text_file(bench, "packets", packets)
+    flows = inputs.packet_file(bench)
     _compare(bench, "10 M packets over 500,000 pairs", flows, "--at", inputs.START)
     _compare(bench, "10 M-edge R-MAT", inputs.large_rmat(bench))
 

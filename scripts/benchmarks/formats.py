@@ -1,23 +1,24 @@
-"""The speed of reading: beside the released commit, for each dialect, and with --where."""
+"""The speed of reading: for each format and dialect, and with --where."""
 
 import json
 import sys
 from collections.abc import Callable
 from datetime import UTC, datetime
-from functools import partial
 from ipaddress import ip_address
 from pathlib import Path
 from string import Template
 
 from benchmarks import inputs
-from benchmarks.measure import Bench, agree, row, timed
-from benchmarks.release import release_source
+from benchmarks.measure import Bench, agree, lone_row, row, timed
 from rept._model.edges import SECOND
 from rept._model.nodes import names_of
 
 _ROOT = Path(__file__).resolve().parents[2]
-_FLOOR = 200_000
-"""Records a second, for each dialect."""
+_FLOOR = 0.2
+"""The target for each dialect, in millions of records a second."""
+
+Job = tuple[Path, dict[str, list[str]]]
+"""A file, and the options to read it with."""
 
 _PLAIN = {
     "JSON edge records": ("", '{"src": "$src", "dst": "$dst", "ts": $s.25}'),
@@ -138,44 +139,46 @@ def _file(
     return path
 
 
-def _reading(source: Path, jobs: list[tuple[Path, dict[str, list[str]]]]) -> Callable[[], list]:
+def reader(source: Path, jobs: list[Job]) -> Callable[[], list]:
     """A contestant that reads each file with its options, using the `rept` in `source`."""
     script = Path(__file__).with_name("read_files.py")
     work = json.dumps([(str(path), options) for path, options in jobs])
     return lambda: timed(sys.executable, "-P", script, source, work).records
 
 
-def _rates(runs: list[list], job: int) -> list[float]:
-    return [run[job]["read"] / run[job]["seconds"] for run in runs]
+def rates(runs: list[list], job: int) -> list[float]:
+    """Millions of records a second, for each run."""
+    return [run[job]["read"] / 1e6 / run[job]["seconds"] for run in runs]
+
+
+def _sample(bench: Bench) -> list[dict[str, object]]:
+    return _flows(max(5000, bench.size(20_000)))
+
+
+def plain_files(bench: Bench) -> dict[str, Path]:
+    """A large file in each of the commonest formats, by the format's name."""
+    flows = _sample(bench)
+    files = {name: _file(bench, form, flows, repeats=50) for name, form in _PLAIN.items()}
+    return files | {"a capture": inputs.capture_file(bench, max(500_000, bench.size(2_000_000)))}
 
 
 def formats(bench: Bench) -> None:
-    flows, released = _flows(max(5000, bench.size(20_000))), release_source(bench)
-    write = partial(_file, bench, flows=flows)
-    plain = {name: write(form, repeats=50) for name, form in _PLAIN.items()}
-    plain["a capture"] = inputs.capture_file(bench, max(500_000, bench.size(2_000_000)))
-    jobs: list[tuple[Path, dict[str, list[str]]]] = [(path, {}) for path in plain.values()]
+    flows, plain = _sample(bench), plain_files(bench)
+    jobs: list[Job] = [(path, {}) for path in plain.values()]
     filtered = list(plain)[1:]
     wheres = [(plain[name], {"where": ["port=445,1024"]}) for name in filtered]
-    ours, theirs = bench.in_turns(_reading(_ROOT, jobs + wheres), _reading(released, jobs))
+    (runs,) = bench.in_turns(reader(_ROOT, jobs + wheres))
     for job, name in enumerate(plain):
-        agree(name, ours[0][job]["counted"], theirs[0][job]["counted"])
-        row(
-            f"reading {name}",
-            _rates(ours, job),
-            "released",
-            _rates(theirs, job),
-            "records/s",
-            at_least=1,
-        )
+        agree(name, runs[0][job]["counted"], runs[0][job]["read"])
+        lone_row(f"reading {name}", rates(runs, job), "M/s")
     for job, name in enumerate(filtered):
-        unfiltered, rates = _rates(ours, job + 1), _rates(ours, len(jobs) + job)
-        row(f"reading {name} with --where", rates, "without", unfiltered, "records/s", at_least=0.5)
+        without, with_where = rates(runs, job + 1), rates(runs, len(jobs) + job)
+        row(f"reading {name} with --where", with_where, "without", without, "M/s", at_least=0.5)
 
-    files = {name: write(form, repeats=10) for name, form in _DIALECTS.items()}
+    files = {name: _file(bench, form, flows, repeats=10) for name, form in _DIALECTS.items()}
     files["goflow2's protobuf"] = path = bench.scratch / "flows.bin"
     path.write_bytes(b"".join(map(_protobuf, flows)) * 10)
-    (runs,) = bench.in_turns(_reading(_ROOT, [(path, {}) for path in files.values()]))
+    (runs,) = bench.in_turns(reader(_ROOT, [(path, {}) for path in files.values()]))
     for job, name in enumerate(files):
         agree(name, runs[0][job]["counted"], 10 * len(flows))
-        row(f"reading {name}", _rates(runs, job), "floor", [_FLOOR], "records/s", at_least=1)
+        row(f"reading {name}", rates(runs, job), "floor", [_FLOOR], "M/s", at_least=1)

@@ -26,12 +26,9 @@ def warm_up(bench: Bench) -> Path:
     file = inputs.text_file(bench, "tiny", lambda: inputs.uniform(100))
     count(file)
     count(file, "-m", 2, "-c", 2)
-    count(inputs.text_file(bench, "tiny-timed", lambda: (*inputs.uniform(100), _hours(100, 3))))
+    timed_edges = (*inputs.uniform(100), inputs.hours(100, 3))
+    count(inputs.text_file(bench, "tiny-timed", lambda: timed_edges))
     return file
-
-
-def _hours(rows: int, hours: int) -> np.ndarray:
-    return inputs.START + np.arange(rows) * hours * 3600 // rows
 
 
 def graph(bench: Bench) -> None:
@@ -79,11 +76,11 @@ def shapes(bench: Bench) -> None:
             np.random.default_rng(0).permutation(edges) + 1,
         ),
         "ordinary": lambda: inputs.uniform(edges),
-        "windows": lambda: (*inputs.uniform(windows), _hours(windows, windows)),
-        "one-window": lambda: (*inputs.uniform(windows), _hours(windows, 1)),
+        "one-window": lambda: (*inputs.uniform(windows), inputs.hours(windows, 1)),
     }
     files = [inputs.text_file(bench, name, make) for name, make in makers.items()]
-    scanner, ordinary, many, one = bench.in_turns(*(partial(count, file) for file in files))
+    files.append(inputs.one_edge_windows(bench, windows))
+    scanner, ordinary, one, many = bench.in_turns(*(partial(count, file) for file in files))
     agree("the number of windows", len(many[0].records), windows)
     work = "`count`, a scanner with 2 M neighbours"
     row(work, seconds(scanner), "2 M ordinary edges", seconds(ordinary), "s", under=3)

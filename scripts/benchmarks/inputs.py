@@ -60,6 +60,27 @@ def large_rmat(bench: Bench) -> Path:
     return text_file(bench, "rmat", lambda: rmat(bench.size(10_000_000)))
 
 
+def packet_file(bench: Bench) -> Path:
+    """An hour of 10 million packets over 500,000 pairs, as lines of `src dst seconds`."""
+
+    def columns() -> Columns:
+        edges = packets(bench.size(10_000_000), bench.size(500_000))
+        assert edges.time is not None
+        return edges.src - IPV4_BASE, edges.dst - IPV4_BASE, edges.time // SECOND
+
+    return text_file(bench, "packets", columns)
+
+
+def hours(rows: int, count: int) -> Int64s:
+    """Rising times in seconds, spread evenly over `count` hours."""
+    return START + np.arange(rows) * count * 3600 // rows
+
+
+def one_edge_windows(bench: Bench, windows: int) -> Path:
+    name = f"windows-{windows}"
+    return text_file(bench, name, lambda: (*uniform(windows), hours(windows, windows)))
+
+
 def capture_file(bench: Bench, count: int) -> Path:
     """A capture with 96 bytes of each packet, as one of headers has."""
     return write_capture(bench.inputs / f"capture-{count}.pcap", packets(count, count // 100), 96)

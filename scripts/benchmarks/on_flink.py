@@ -60,9 +60,9 @@ def _broker(bench: Bench) -> Iterator[Kafka]:
 class _Job(contextlib.ExitStack):
     def __init__(self, bench: Bench, *command: object) -> None:
         super().__init__()
-        self._log, self.output = bench.scratch / "stderr", bench.scratch / "stdout"
+        self.log, self.output = bench.scratch / "stderr", bench.scratch / "stdout"
         self.process = subprocess.Popen(
-            [*map(str, command)], stdout=self.output.open("w"), stderr=self._log.open("w")
+            [*map(str, command)], stdout=self.output.open("w"), stderr=self.log.open("w")
         )
         self.callback(self.process.wait)
         self.callback(self.process.terminate)
@@ -73,14 +73,12 @@ class _Job(contextlib.ExitStack):
                 if value := condition():
                     return value
             if self.process.poll() is not None:
-                raise click.ClickException(
-                    f"a job has ended early: {self._log.read_text()[-2000:]}"
-                )
+                raise click.ClickException(f"a job has ended early: {self.log.read_text()[-2000:]}")
             time.sleep(0.05)
 
     def source_counter(self) -> Callable[[], float]:
         """A function that gives the number of messages that the Kafka source has emitted."""
-        cluster = self.wait_for(lambda: re.search(r"http://(\S+)", self._log.read_text()))[1]
+        cluster = self.wait_for(lambda: re.search(r"http://(\S+)", self.log.read_text()))[1]
         job = self.wait_for(lambda: request(cluster, "/jobs")["jobs"])[0]["id"]
         source = self.wait_for(lambda: request(cluster, f"/jobs/{job}")["vertices"])[0]["id"]
         path = f"/jobs/{job}/vertices/{source}/subtasks/metrics"

@@ -1,4 +1,4 @@
-"""The first release, from the repository's history, as a contestant."""
+"""Installs a commit of this repository, or the working tree, in an environment of its own."""
 
 import shutil
 import subprocess
@@ -10,26 +10,37 @@ import click
 
 from benchmarks.measure import Bench, timed
 
-_COMMIT = "3f94090102bf2b07d7bd5c6d82bbeb830aa8cb4f"
+_ROOT = Path(__file__).resolve().parents[2]
 
 
-def release_source(bench: Bench) -> Path:
-    source, archive = bench.scratch / "released", bench.scratch / "released.tar"
-    if not source.exists():
-        if subprocess.call(
-            ["git", "archive", "-o", archive, _COMMIT], cwd=Path(__file__).parents[2]
-        ):
-            raise click.ClickException("the first release is missing from this clone's history")
+def source_of(bench: Bench, commit: str | None) -> Path:
+    """A folder with the source of `commit`, or with a copy of the working tree's for None."""
+    source = bench.scratch / ("earlier" if commit else "present")
+    if source.exists():
+        return source
+    if commit:
+        archive = source.with_suffix(".tar")
+        if subprocess.call(["git", "archive", "-o", archive, "--", commit], cwd=_ROOT):
+            raise click.ClickException(f"{commit} is not a commit in this clone's history")
         shutil.unpack_archive(archive, source)
+    else:
+        for name in ("rept", "cli", "job", "operators"):
+            shutil.copytree(_ROOT / name, source / name)
+        for name in ("pyproject.toml", "README.md"):
+            shutil.copy(_ROOT / name, source)
     return source
 
 
-def first_release(bench: Bench) -> Path:
-    """Its command, in an environment that borrows all other packages."""
-    if not (folder := bench.scratch / "release").exists():
+def installed(bench: Bench, commit: str | None) -> list[object]:
+    """The `rept` command of `commit`, or of the working tree. It borrows all other packages.
+
+    The working tree is installed too, because an editable install imports at another speed.
+    """
+    source = source_of(bench, commit)
+    if not (folder := source.with_suffix(".venv")).exists():
         timed(sys.executable, "-m", "venv", "--without-pip", folder)
         (site,) = folder.glob("lib/*/site-packages")
         (site / "borrowed.pth").write_text(sysconfig.get_path("purelib"))
-        install = ["-m", "pip", "install", "--no-deps", "--ignore-installed"]
-        timed(folder / "bin" / "python", *install, release_source(bench))
-    return folder / "bin" / "rept"
+        timed(folder / "bin/python", "-m", "pip", "install", "--no-deps", "-I", source)
+    # Flink's workers would otherwise import from the current folder, which may be a checkout.
+    return ["env", "PYTHONSAFEPATH=1", folder / "bin/rept"]

@@ -12,8 +12,7 @@ import numpy as np
 from benchmarks import inputs
 from benchmarks.in_process import count
 from benchmarks.measure import REPT, Bench, Outcome, agree, lone_row, row, seconds, timed
-from benchmarks.on_flink import _broker, _warm_up, fill
-from benchmarks.release import first_release
+from benchmarks.on_flink import _broker, _warm_up, fill, run
 from rept._formats.writer import json_lines
 from rept._model.edges import SECOND
 from rept.job.kafka.clients import Kafka
@@ -90,16 +89,7 @@ def unfolded(bench: Bench) -> None:
 
 
 def start_up(bench: Bench) -> None:
+    _warm_up(bench)
     file = inputs.text_file(bench, "tiny", lambda: inputs.uniform(100))
-    # The first release's workers would import from the current folder, which may be a checkout.
-    commands = [
-        partial(timed, rept, "run", file, "--json", PYTHONSAFEPATH="1")
-        for rept in (REPT, first_release(bench))
-    ]
-    for command in commands * 2:  # the second start of Flink archives its classes
-        command()
-    ours, theirs = bench.in_turns(*commands)
-    agree("a tiny file", *(each.records[0]["triangles"] for each in ours + theirs))
-    row(
-        "`run` on a tiny file", seconds(ours), "the first release", seconds(theirs), "s", under=0.75
-    )
+    (runs,) = bench.in_turns(partial(run, file))
+    lone_row("`run` on a tiny file", seconds(runs), "s")
