@@ -17,8 +17,8 @@ from rept.job.flink.state_dir import JobNote, StateDir
 from rept.job.flink.warm_workers import warm_workers
 from rept.job.kafka.clients import Kafka
 from rept.job.kafka.entry import EARLIEST, find_entry
-from rept.job.kafka.offsets import TopicOffsets
 from rept.job.kafka.probe import TopicProbe
+from rept.job.kafka.topic_reader import TopicReader
 from rept.job.kafka.topics import result_topics
 from rept.job.storage.folder import Folder
 from rept.operators.layout import Layout, check_shape
@@ -151,7 +151,7 @@ def running(
 
 
 def resumed(plan: TopicJob, earlier: JobNote, state: StateDir) -> TopicJob:
-    """The plan with what the state fixes. Refuses one that the state was not made with."""
+    """The plan with the stored shards and start. Raises if its options differ from the stored."""
     shards = plan.layout.shards if plan.shards_given else int(earlier.shape["--shards"])
     layout = replace(plan.layout, shards=shards, entry=earlier.entry)
     check_shape(earlier.shape, layout.shape(), f"the state in {state}")
@@ -173,15 +173,18 @@ def entering(plan: TopicJob) -> TopicJob:
         return plan
     with (
         plan.kafka.explained(f"read {layout.topic}"),
-        contextlib.closing(TopicOffsets(plan.kafka, str(layout.topic))) as offsets,
+        contextlib.closing(TopicReader(plan.kafka, str(layout.topic))) as reader,
     ):
         lateness = round(layout.lateness_seconds * 1e6)
-        entry = find_entry(offsets, layout.noted, plan.start_from, lateness, plan.reading)
+        entry = find_entry(reader, layout.noted, plan.start_from, lateness, plan.reading)
     return replace(plan, layout=replace(layout, entry=entry))
 
 
 def still_running(earlier: JobNote | None, placement: Placement, state: StateDir) -> Job | None:
-    """A job on a cluster outlives its client, and with it the lock on the folder."""
+    """The job that last used `state`, if it still runs on its cluster.
+
+    The folder's lock cannot tell, because such a job outlives the client that held it.
+    """
     if earlier is None or earlier.embedded:
         return None
     job = Job(earlier.cluster, earlier.job)

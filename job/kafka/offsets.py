@@ -12,6 +12,7 @@ from kafka.protocol.consumer import IsolationLevel
 
 from rept._model.errors import ReptError
 from rept.job.kafka.clients import Kafka
+from rept.job.kafka.topic_reader import TopicReader
 from rept.operators.topic_view import OpenTransaction, PartitionView, TopicView
 
 _TIMEOUT_MS = 5_000
@@ -19,20 +20,18 @@ _NO_ID = "00000000-0000-0000-0000-000000000000"
 
 
 class TopicOffsets:
-    """A connection that answers questions about one topic. `known` spares it repeated searches."""
+    """Asks the brokers for one topic's offsets. Tails that `known` has are not searched again."""
 
     def __init__(self, kafka: Kafka, topic: str, known: TopicView | None = None) -> None:
-        self._kafka, self._topic = kafka, topic
+        self._topic, self._reader = topic, TopicReader(kafka, topic)
         self._admin = kafka.admin(request_timeout_ms=4 * _TIMEOUT_MS)
-        self._consumer: Any = None
         self._stable: dict[int, int] = {}
         self._tails = {p.number: (p.stable, p.tail) for p in known.partitions} if known else {}
         """By partition: the stable offset at the last search, and the tail that it found."""
 
     def close(self) -> None:
         self._admin.close()
-        if self._consumer:
-            self._consumer.close(autocommit=False, timeout_ms=1_000)
+        self._reader.close()
 
     def starts(self, numbers: Collection[int]) -> dict[int, int]:
         """The first offset that each of these partitions still has."""
@@ -44,7 +43,11 @@ class TopicOffsets:
         return {partition.partition: answer.offset for partition, answer in found.items()}
 
     def view(self, *, search_all: bool = False) -> TopicView:
-        """The topic now. A tail is searched once its partition has stopped growing, or at once."""
+        """The present offsets of every partition.
+
+        Finding a partition's last committed record takes reading, so that is done only for one that
+        has not grown since the previous call, or with `search_all`.
+        """
         at, (topic,) = time.time(), self._admin.describe_topics([self._topic])
         if topic["error_code"]:
             raise errors.for_code(topic["error_code"])(self._topic)
@@ -73,29 +76,10 @@ class TopicOffsets:
         span = 2
         while stop > start:
             first = max(start, stop - span)
-            if records := self.read(number, first, stop):
-                return int(records[-1].offset) + 1
+            if batches := [*self._reader.read({number: range(first, stop)}, 10_000, seconds=20)]:
+                return int(batches[-1][-1].offset) + 1
             stop, span = first, span * 8
         return start
-
-    def read(self, number: int, first: int, stop: int) -> list[Any]:
-        """The committed messages of a partition from the offset `first` up to `stop`."""
-        if self._consumer is None:
-            self._consumer = self._kafka.consumer(
-                max_poll_records=10_000, max_partition_fetch_bytes=1 << 16, fetch_max_wait_ms=10
-            )
-        consumer, partition = self._consumer, TopicPartition(self._topic, number)
-        records, deadline = [], time.monotonic() + 4 * _TIMEOUT_MS / 1000
-        consumer.assign([partition])
-        try:
-            consumer.seek(partition, first)
-            while consumer.position(partition) < stop:
-                if time.monotonic() > deadline:
-                    raise errors.KafkaTimeoutError(f"no answer for partition {number}")
-                records += consumer.poll(100).get(partition, [])
-        finally:
-            consumer.assign([])
-        return [record for record in records if record.offset < stop]
 
 
 def producer_of(kafka: Kafka, topic: str, transaction: OpenTransaction) -> str:

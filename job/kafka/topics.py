@@ -1,11 +1,11 @@
-"""The topics: their names and their making."""
+"""Names, lists and creates the topics."""
 
 import contextlib
 import re
 
 from kafka import KafkaConsumer, TopicPartition, errors
 
-from rept._model.errors import UsageError
+from rept._model.errors import ReptError, UsageError
 from rept.job.kafka.clients import Kafka
 
 EDGE_PARTITIONS = 4
@@ -20,9 +20,9 @@ def checked_name(name: str, option: str) -> str:
 
 
 def result_topics(prefix: str, *, running: bool = False) -> dict[str, int]:
-    """The names, each with the number of partitions that it is made with.
+    """The result topics' names, each with the number of partitions that it is created with.
 
-    That of the running records comes last, and only with `running`: no other job needs it.
+    PREFIX.running comes last, and only with `running`: a job without --every does not need it.
     """
     checked_name(prefix, "--out-prefix")
     return {
@@ -37,8 +37,13 @@ def existing_topics(kafka: Kafka) -> set[str]:
         return set(admin.list_topics())
 
 
+def require_topic(kafka: Kafka, topic: str) -> None:
+    if topic not in existing_topics(kafka):
+        raise ReptError(f"there is no topic {topic} at {kafka.brokers}; name one with --topic")
+
+
 def create_missing(kafka: Kafka, topics: dict[str, int]) -> list[str]:
-    """Returns the names of those that were missing."""
+    """Creates those of `topics` (name: partitions) that do not exist, and returns their names."""
     with contextlib.closing(kafka.admin()) as admin:
         with kafka.explained("list the topics"):
             missing = sorted(topics.keys() - set(admin.list_topics()))
