@@ -19,12 +19,14 @@ from rept.cli.commands.report import report
 from rept.cli.commands.run import run
 from rept.cli.commands.stop import stop
 from rept.cli.commands.watch import watch
+from rept.cli.ignored import Program
 from rept.cli.terminal import note
 
 _INTERRUPTED = 130
 
 
 @click.group(
+    cls=Program,
     commands=[broker, count, demo, evaluate, explain, inspect, produce, report, run, stop, watch],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )

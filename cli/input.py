@@ -6,9 +6,12 @@ from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+import click
+
 from rept._formats.options import ReadOptions
 from rept._model.errors import ReptError, UsageError
 from rept._model.tally import Tally
+from rept.cli.ignored import does_nothing
 from rept.cli.terminal import announce_compiling, note, progress, warn
 
 if TYPE_CHECKING:
@@ -27,7 +30,7 @@ def read(
     update: Callable[[float, float | None], None] | None = None,
     starved: threading.Event | None = None,
 ) -> Iterator["EdgeBatch"]:
-    """A missing file is reported by this call; the reading starts with the iteration.
+    """The edges in `files`. This call checks that they exist; iterating reads them.
 
     `update` takes the place of the progress bar. For `starved`, see `read_files`.
     """
@@ -39,7 +42,23 @@ def read(
         batches = read_files(
             files, reading, tally, note=note, warn=warn, progress=update, starved=starved
         )
+        batches = _warning_if_untimed(batches, click.get_current_context(silent=True))
         return _closing(batches, stack.pop_all())
+
+
+def _warning_if_untimed(
+    batches: Iterator["EdgeBatch"], context: click.Context | None
+) -> Iterator["EdgeBatch"]:
+    """Passes `batches` on. If they have no times, it warns of the options that need some."""
+    for batch in batches:
+        if context and batch.time is None:
+            flags = ["--time-format", "--timezone", "--flow-time", "--sensitivity", "--idle"]
+            if context.params.get("window_seconds") or context.params.get("window"):  # not `all`
+                flags.append("--window")
+            does_nothing("on input without times", *flags, context=context)
+        context = None
+        yield batch
+        del batch  # it would stay in memory while the next one is read
 
 
 def _closing(batches: Iterator["EdgeBatch"], bar: contextlib.ExitStack) -> Iterator["EdgeBatch"]:

@@ -19,6 +19,7 @@ from rept._model.settings import (
     parse_window,
 )
 from rept.cli.explaining import words
+from rept.cli.ignored import does_nothing, warn_of_repeat
 
 Command = Callable[..., Any]
 Decorator = Callable[[Command], Command]
@@ -68,9 +69,27 @@ def group(argument: str, build: Callable[..., Any], *options: Decorator) -> Deco
     return decorate
 
 
+def _settings(**values: Any) -> Settings:
+    settings = Settings(**values)
+    if settings.window_seconds is None:
+        does_nothing("with --window all: an alert needs earlier windows", "--sensitivity")
+    return settings
+
+
+def _reading(**values: Any) -> ReadOptions:
+    reading = ReadOptions(**values)
+    if reading.ignores_time:
+        given = click.get_current_context().params
+        # Times that are typed as options are in --timezone too.
+        typed = {given.get(name) for name in ("at", "until", "start_from")}
+        zone = [] if typed - {None, "earliest", "latest"} else ["--timezone"]
+        does_nothing("with --time none", "--time-format", "--flow-time", *zone)
+    return reading
+
+
 counting_options = group(
     "settings",
-    Settings,
+    _settings,
     option(
         "--window",
         "window_seconds",
@@ -129,7 +148,7 @@ counting_options = group(
 
 reading_options = group(
     "reading",
-    ReadOptions,
+    _reading,
     option("--format", default="auto", metavar="NAME", help=f"One of {', '.join(FORMATS)}."),
     option("--src", metavar="FIELD", help="A field name, a dotted path or a column from 1."),
     option("--dst", metavar="FIELD", help="The same, for the other end."),
@@ -182,10 +201,16 @@ def brokers_option(*, required: bool) -> Decorator:
 
 
 def assignments_option(help: str) -> Decorator:
+    """`-D KEY=VALUE`, which may be repeated. The command gets them as the dict `overrides`."""
+
     def parse(ctx: click.Context, param: click.Parameter, texts: tuple[str, ...]) -> dict[str, str]:
         for text in texts:
             if not text.partition("=")[0] or "=" not in text:
                 raise click.BadParameter(f"{text!r} is not KEY=VALUE", ctx, param)
-        return dict(text.split("=", 1) for text in texts)
+        pairs = [text.split("=", 1) for text in texts]
+        last = dict(pairs)
+        for key in dict.fromkeys(key for key, value in pairs if value != last[key]):
+            warn_of_repeat(f"-D {key}")
+        return last
 
     return option("-D", "overrides", metavar="KEY=VALUE", multiple=True, callback=parse, help=help)

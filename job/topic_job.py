@@ -132,7 +132,10 @@ def running(
         if earlier and (latest or alive):
             plan = resumed(plan, earlier, state)
         if alive:
-            note(f"The job is still running on {alive.cluster}; following it.")
+            note(
+                f"The job is still running on {alive.cluster}; following it. It keeps the options "
+                "that it was started with; to change them, first use rept stop."
+            )
             yield Running(alive, state, None)
             return
         warn_of_idle_subtasks(plan, note)

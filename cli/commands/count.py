@@ -15,6 +15,7 @@ from rept._model.settings import Settings
 from rept._model.tally import Tally
 from rept.cli import explaining
 from rept.cli.arrivals import Interruption, arrivals
+from rept.cli.ignored import does_nothing
 from rept.cli.input import NO_TRIANGLE, read, refuse_overwriting
 from rept.cli.options import (
     DURATION,
@@ -113,6 +114,8 @@ def count(
 
         stop = stack.enter_context(Interruption())
         piped = not all(name != "-" and Path(name).is_file() for name in files)
+        if not piped:
+            does_nothing("with regular files: only a pipe can fall silent", "--idle")
         ahead = 4 if settings.memory is None else 1
         for edges in arrivals(batches, starved, stop, piped=piped, ahead=ahead):
             records += len(edges or ())
@@ -134,7 +137,10 @@ def count(
 
 
 def _final(reader: Tally, records: int, late: int) -> Tally:
-    """The tally of the `records` that were taken. After Ctrl-C, the reader may be ahead of them."""
+    """The closing tally: of the `records` that reached the counter, the `late` ones are rejected.
+
+    The reader's own count may be higher after Ctrl-C, because it reads ahead.
+    """
     from rept.operators.rejections import LATE
 
     rejected = reader.rejected.copy()

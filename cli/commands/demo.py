@@ -15,6 +15,7 @@ from rept._model.settings import Settings
 from rept._model.tally import Tally
 from rept.cli import explaining
 from rept.cli.display import Display
+from rept.cli.ignored import does_nothing, flags_of
 from rept.cli.input import read
 from rept.cli.options import counting_options, json_option, option, reading_options
 from rept.cli.terminal import announce_compiling, note
@@ -67,11 +68,17 @@ def demo(
     from rept.job.topic_job import TopicJob
 
     placement = Placement(parallelism=1 if cores() <= 2 else 2)
-    if not traffic_to:
+    if traffic_to:
+        unused = ["--keep", "--json", *flags_of(counting_options)]
+        does_nothing("with --traffic-to, which counts nothing", *unused)
+    else:
         check(placement)
+    if not files:
+        does_nothing("without files to read", *flags_of(reading_options))
     with interruptible(), contextlib.ExitStack() as stack:
         batches = _from_files(files, reading) if files else _synthetic()
         if batches[0].time is None:
+            does_nothing("on input without times", "--every", "--slide")
             settings = settings.untimed()
         every_step = as_json and settings.every_seconds is not None
         if not (files or settings.every_seconds) and (settings.window_seconds or 0) > _EVERY:

@@ -17,6 +17,7 @@ from rept._model.errors import ReptError, UsageError
 from rept._model.escaping import printable
 from rept._model.memory import format_size
 from rept._model.tally import Tally
+from rept.cli.ignored import does_nothing
 from rept.cli.input import read
 from rept.cli.options import PATH, SIZE, Parsed, json_option, option, reading_options
 from rept.cli.terminal import note, progress
@@ -90,6 +91,8 @@ def evaluate(
             choices["cs"] = (1, 4)
         methods = methods or (CAPPED, *_DEFAULT_METHODS)
     design = Design(methods=methods or (METHODS if plot else _DEFAULT_METHODS), **choices)
+    if not set(design.methods) & set(PARALLEL):
+        does_nothing(f"unless --methods has one of {', '.join(PARALLEL)}", "--one-copy")
     if plot:
         _prepare_plots(plot)
 
@@ -135,7 +138,7 @@ def _note_unequal_sizes(design: Design, rows: Sequence["Row"], edges: int) -> No
 
 
 def _prepare_plots(folder: Path) -> None:
-    """Fail before the trials, and not after them."""
+    """Checks that figures can be drawn into `folder`, before the trials take their time."""
     if importlib.util.find_spec("matplotlib") is None:
         raise ReptError("--plot needs Matplotlib; install it with: pip install matplotlib")
     try:

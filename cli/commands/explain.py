@@ -15,6 +15,7 @@ from rept._model.errors import ReptError, UsageError
 from rept._model.settings import format_duration, parse_window
 from rept._model.tally import Tally
 from rept.cli import options as shared
+from rept.cli.ignored import does_nothing
 from rept.cli.input import read, refuse_overwriting
 from rept.cli.options import DURATION, PATH, Parsed, group, option
 from rept.cli.terminal import announce_compiling, counted, note, progress, warn
@@ -117,7 +118,14 @@ def explain(
     from rept.cli.span import Span
 
     span, tally = Span(window, int(slide or 0), at, until, reading.timezone), Tally()
+    if window is None:
+        does_nothing("with --window all", "--at")
+    if as_json or output:
+        does_nothing("with --json or -o, which give every edge", "--top")
+    if window is None and until is None:
+        does_nothing("when all the input is read", "--lateness")
     if files:
+        does_nothing("without --brokers", "--topic", "--lateness", "--kafka-config")
         mesh, doubts = _mesh(ahead(read(files, reading, tally), 2), span, hosts), list[str]()
     else:
         mesh, doubts = _from_topic(source, reading, span, hosts, tally)
@@ -141,7 +149,7 @@ def explain(
 
 
 def _mesh(batches: Iterable["EdgeBatch"], span: "Span", hosts: list[str]) -> "Mesh | None":
-    """None if the window has no record at all."""
+    """The edges of the triangles of `hosts` in `span`, or None if the span has no record."""
     from rept._core.neighbourhood import Neighbourhood
 
     with contextlib.closing(Neighbourhood(hosts)) as neighbourhood:

@@ -11,6 +11,7 @@ from rept._formats.options import ReadOptions
 from rept._model.errors import ReptError, UsageError
 from rept._model.escaping import printable
 from rept._model.settings import format_duration
+from rept.cli.ignored import does_nothing
 from rept.cli.options import (
     brokers_option,
     kafka_config_option,
@@ -71,6 +72,7 @@ def inspect(
         from rept._formats.files import name_of
         from rept._formats.inspection import inspect_file
 
+        does_nothing("without --brokers", "--topic", "--kafka-config")
         failures = []
         for number, path in enumerate(files):
             found = inspect_file(path, reading, records)

@@ -15,6 +15,7 @@ from rept._model.tally import Tally
 from rept.cli import explaining
 from rept.cli import options as shared
 from rept.cli.display import Display
+from rept.cli.ignored import does_nothing, flags_of
 from rept.cli.input import read, refuse_overwriting
 from rept.cli.options import DURATION, PORT, group, option
 from rept.cli.terminal import note, warn
@@ -143,6 +144,7 @@ def run(
     default_shards = placement.parallelism if platform is None else APPLICATION_SHARDS
     layout = Layout(settings=settings, shards=shards or default_shards)
     refuse_overwriting(local, files)
+    _warn_of_ignored(source, placement, state_dir, in_application=platform is not None)
     check(placement)
     explainer = explaining.of_files(files, reading)
     if source.brokers:
@@ -193,6 +195,21 @@ def run(
         if state is None and not source.until_end:
             warn("without --state-dir, a later run starts afresh and publishes every window again")
         follow(plan, state, display, detach=source.detach)
+
+
+def _warn_of_ignored(
+    source: TopicOptions, placement: "Placement", state_dir: str | None, *, in_application: bool
+) -> None:
+    from rept.job.flink.startup import under_flink_run
+
+    if not source.brokers:
+        does_nothing("without --brokers", *flags_of(_topic_options))
+        if not state_dir:
+            does_nothing("with files and no --state-dir", "--checkpoint-interval")
+    elif source.detach or in_application or (under_flink_run() and not source.until_end):
+        does_nothing("when the job is only submitted; use rept watch", "--json", "--local")
+    if not placement.is_embedded:
+        does_nothing("on a cluster, which has its own ports", "--ui-port", "--metrics-port")
 
 
 def _run_files(

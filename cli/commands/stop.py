@@ -1,10 +1,11 @@
-"""`rept stop`: a savepoint, and an end."""
+"""`rept stop`: stops a job with a savepoint."""
 
 from dataclasses import replace
 
 import click
 
 from rept._model.errors import ReptError
+from rept.cli.ignored import does_nothing
 from rept.cli.options import assignments_option, option
 from rept.cli.terminal import note
 
@@ -24,6 +25,8 @@ def stop(state_dir: str, cluster: str | None, forget: bool, overrides: dict[str,
     from rept.job.storage.places import storage_at
 
     state = StateDir(storage_at(state_dir, overrides))
+    if state.storage.path:
+        does_nothing("unless --state-dir is an s3:// address", "-D")
     if (noted := state.read()) is None:
         raise ReptError(f"no job has used {state_dir}; give the --state-dir of rept run")
     job = Job(cluster or noted.cluster, noted.job)
@@ -39,6 +42,7 @@ def stop(state_dir: str, cluster: str | None, forget: bool, overrides: dict[str,
         return
     if not alive:
         raise ReptError(f"the job of {state_dir} is not running")
+    does_nothing("while the job is running", "--forget")
     note("Taking a savepoint.")
     click.echo(job.stop(state.savepoints))
     # Return only once the folder is free, so that a script can start the next run at once.

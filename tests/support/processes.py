@@ -138,6 +138,9 @@ class Run(Background, Watching):
     def __init__(self, folder, topic, *options, rept=REPT, state=None, env=None):
         self.state = state or folder / "state"
         source = [*topic.options, "--out-prefix", topic.name, "--state-dir", self.state]
+        # An option that is given twice draws a warning.
+        pairs = zip(source[::2], source[1::2], strict=True)
+        source = [word for pair in pairs if pair[0] not in options for word in pair]
         super().__init__(folder, rept, "run", *source, "--json", *options, env=env)
 
     @property
