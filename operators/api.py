@@ -1,15 +1,17 @@
 """`count_triangles`: the whole counting dataflow as one call on a user's DataStream."""
 
 import json
+from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypedDict, Unpack
 
 from pyflink.common import Types
 from pyflink.datastream import DataStream, StreamExecutionEnvironment
 
+from rept._formats.messages import MessageDecoder
 from rept._formats.options import ReadOptions
 from rept._model.memory import parse_size
-from rept._model.settings import Settings, parse_window
+from rept._model.settings import Settings, parse_step, parse_window
 from rept.operators.jvm.handles import BYTES, lines
 from rept.operators.jvm.jars import own_jar
 from rept.operators.layout import Layout
@@ -24,12 +26,32 @@ class TriangleStreams:
     windows: DataStream
     nodes: DataStream
     rejected: DataStream
+    running: DataStream | None = None
+    """The running records, or None without `every`."""
+
+
+class _Reading(TypedDict, total=False):
+    """The reading options of the command line, by their names in ReadOptions."""
+
+    format: str
+    src: str | int | None
+    dst: str | int | None
+    time: str | int | None
+    time_format: str | None
+    timezone: str | None
+    flow_time: str
+    where: str | Iterable[str]
+    exclude: str | Iterable[str]
+    unicast_only: bool
+    strict: bool
 
 
 def count_triangles(
     edges: DataStream,
     *,
     window: str = "1h",
+    every: str | None = None,
+    slide: str | None = None,
     memory: int | str | None = None,
     m: int | None = None,
     budget: int | None = None,
@@ -38,7 +60,9 @@ def count_triangles(
     seed: int = 0,
     assume_distinct: bool = False,
     top: int = 10,
+    sensitivity: float = 1.0,
     shards: int | None = None,
+    **reading: Unpack[_Reading],
 ) -> TriangleStreams:
     """Count the triangles of each window of `edges`. Call it once in a job, in streaming mode.
 
@@ -48,6 +72,8 @@ def count_triangles(
 
     The options are those of `rept run`; `memory` takes bytes, or text such as "512MB". `shards` is
     the environment's parallelism unless given; give it if the job will be restored at another one.
+    `reading` is any of `format`, `src`, `dst`, `time`, `time_format`, `timezone`, `flow_time`,
+    `where`, `exclude`, `unicast_only` and `strict`. `where` and `exclude` take a string or several.
 
     Raises:
         ValueError: For options that are out of range or exclude each other.
@@ -61,21 +87,43 @@ def count_triangles(
         seed=seed,
         assume_distinct=assume_distinct,
         window_seconds=parse_window(window),
+        every_seconds=None if every is None else parse_step(every),
+        slide_seconds=None if slide is None else parse_step(slide),
         top=top,
+        sensitivity=sensitivity,
     )
+    options = _read_options(reading)
     env: StreamExecutionEnvironment = edges.get_execution_environment()
     layout = Layout(settings=settings, shards=env.get_parallelism() if shards is None else shards)
     env.add_jars(own_jar().as_uri())
     if edges.get_type() not in (Types.STRING(), BYTES):
         edges = edges.map(_edge_record, Types.STRING()).name("to JSON")
     # One reader, so that frames and the watermarks in them stay in order.
-    results = counted(batched(edges, parallelism=1), layout, ReadOptions())
+    results = counted(batched(edges, parallelism=1), layout, options)
 
     def records(output: Output) -> DataStream:
         stream = lines(results, int(output))
         return stream.name(f"{output.name.lower()} records").set_parallelism(1)
 
-    return TriangleStreams(records(Output.GLOBAL), records(Output.LOCAL), records(Output.REJECTED))
+    windows, nodes, rejected = map(records, (Output.GLOBAL, Output.LOCAL, Output.REJECTED))
+    # Without `every` the graph gets no further operator. One would change the ids that Flink
+    # generates for the caller's operators, by which a savepoint finds their state.
+    return TriangleStreams(windows, nodes, rejected, records(Output.RUNNING) if every else None)
+
+
+def _read_options(reading: _Reading) -> ReadOptions:
+    values: dict[str, Any] = {}
+    for name, value in dict[str, Any](reading).items():
+        if name not in _Reading.__annotations__:
+            raise TypeError(f"count_triangles() got an unexpected keyword argument {name!r}")
+        if name in ("where", "exclude"):
+            value = (value,) if isinstance(value, str) else tuple(map(str, value or ()))
+        elif name in ("src", "dst", "time") and value is not None:
+            value = str(value)  # a column's number
+        values[name] = value
+    options = ReadOptions(**values)
+    MessageDecoder(options)  # refuses a format that only files can hold
+    return options
 
 
 def _edge_record(element: Any) -> str:
