@@ -98,7 +98,7 @@ def lean_kernel(function: Callable[..., Any]) -> Callable[..., Any]:
     return cast(Callable[..., Any], compiled)
 
 
-def step(function: Callable[..., Any]) -> Callable[..., Any]:
+def lean_inline(function: Callable[..., Any]) -> Callable[..., Any]:
     """A helper of lean kernels, which Python cannot call.
 
     LLVM inlines it, which compiles faster than letting Numba do so, as `inline` does.

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from rept._core.folding import Folder
+from rept._core.folding import RepeatFolder
 from rept._core.order import joined
 from rept._formats.writer import json_lines
 from rept._model.edges import MAX_TIME, SECOND, EdgeBatch
@@ -52,7 +52,7 @@ def folded(
 
     A None among `batches` only gives the chance to look at that clock.
     """
-    folder, since = Folder(), 0.0
+    folder, since = RepeatFolder(), 0.0
     try:
         for edges in batches:
             if now and not folder:

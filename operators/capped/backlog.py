@@ -96,8 +96,8 @@ class Backlog:
         arrays: list[np.ndarray] = []
         self._journal.append(self._snapshot, _outline(snapshot(), arrays))
         for array in arrays:
-            for start in range(0, len(array), step := _PIECE_BYTES // array.itemsize):
-                self._journal.append(self._snapshot, array[start : start + step])
+            for start in range(0, len(array), stride := _PIECE_BYTES // array.itemsize):
+                self._journal.append(self._snapshot, array[start : start + stride])
         commit()  # a log must not be written to while it is read
         self._start_log()
         for log in logs:

@@ -28,8 +28,8 @@ _THRESHOLD = 4.5
 _LEAST_RISE = 5.0
 # At first every node is new, which says nothing about how much nodes usually rise.
 _NODE_WARM_UP = 4
-# Nodes join the risen group whole, so its count moves in steps of several triangles.
-_GROUP_STEP = 4.5
+# Nodes join the risen group whole, so its count moves by jumps of several triangles.
+_GROUP_NOISE = 4.5
 
 _VERSION = 1
 _HEADER = struct.Struct("<8sH")
@@ -76,7 +76,7 @@ class Baseline:
             return None
         # A triangle counts at each of its three corners.
         gained = min(excess / 3, triangles)
-        group = self._group.observe(start, gained, _GROUP_STEP + float(unit))
+        group = self._group.observe(start, gained, _GROUP_NOISE + float(unit))
 
         if not warm or (unusual := self._unusual(triangles, total, gained, group)) is None:
             return None
@@ -106,7 +106,7 @@ class Baseline:
         level = max(total.clipped, total.expected) + 1
         usual, excess = self._nodes.observe(nodes, node_counts, level, node_noise, learn=False)
         gained = min(excess / 3, triangles)
-        group = self._group.judge(start, gained, _GROUP_STEP + float(unit))
+        group = self._group.judge(start, gained, _GROUP_NOISE + float(unit))
         if (unusual := self._unusual(triangles, total, gained, group)) is None:
             return None
         whole = max(unusual[0], total.expected) + 1

@@ -115,14 +115,14 @@ class Series:
         lift = max(1.0, ratios.quantile(0.5, 1.0))
         expected = (usual + _RATIO_PADDING) * lift - _RATIO_PADDING
         root = sqrt(expected + 1)
-        step = sqrt(noise + _STEADY_NOISE**2 * expected) / 2
+        by_chance = sqrt(noise + _STEADY_NOISE**2 * expected) / 2
         spread = max(
-            step * max(1.0, self._misses.quantile(_MISS_QUANTILE, 1.0)),
+            by_chance * max(1.0, self._misses.quantile(_MISS_QUANTILE, 1.0)),
             _UNSEEN_RHYTHM.get(basis, 0.0) * self._exposure * root / 2,
         )
         miss = sqrt(value + 1) - root
         clipped = min(value, (root + _CLIP_SCORE * spread) ** 2 - 1)
-        return Verdict(expected, miss / spread, clipped), miss / step
+        return Verdict(expected, miss / spread, clipped), miss / by_chance
 
     def observe(self, start: int, value: float, noise: float) -> Verdict:
         """Judge `value`, then learn it. `noise` is the least variance that one unit of it has."""

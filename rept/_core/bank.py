@@ -64,17 +64,17 @@ class Bank:
         return lengths
 
     def count(
-        self, u: Int32s, v: Int32s, lengths: tuple[Int32s, Int32s], step: int, threads: int
+        self, u: Int32s, v: Int32s, lengths: tuple[Int32s, Int32s], gain: int, threads: int
     ) -> tuple[Int64s, Int64s]:
         """Per node, the semi-triangles that the edges closed, and the pairs that those made."""
         nodes = len(self.lists.start) - 1
         arrivals = Arrivals(*group_by_pivot(u, v, *lengths, nodes))
         threads = threads if len(arrivals.rows) > 3 * _THREADED_FROM else 1
         tau = np.zeros((threads, nodes), np.int64)
-        eta = np.zeros((threads, nodes if step else 0), np.int64)
+        eta = np.zeros((threads, nodes if gain else 0), np.int64)
         claimed = np.zeros(1, np.int64)
         on_threads(
-            lambda k: count_semi_triangles(self.lists, arrivals, claimed, step, tau[k], eta[k]),
+            lambda k: count_semi_triangles(self.lists, arrivals, claimed, gain, tau[k], eta[k]),
             threads,
         )
         return (tau[0], eta[0]) if threads == 1 else (tau.sum(axis=0), eta.sum(axis=0))

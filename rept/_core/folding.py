@@ -21,7 +21,7 @@ _EARLY = 8
 _MOST_FOLDED = 1 << 31
 
 
-class Folder:
+class RepeatFolder:
     """Holds one row for each edge and second, until it has MOST_ROWS or is emptied.
 
     A slot of its open-addressed table is a whole row, so that a repeat costs one cache line. With

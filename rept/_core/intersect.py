@@ -79,19 +79,19 @@ def group_by_pivot(
 
 @kernel
 def count_semi_triangles(
-    lists: Lists, arrivals: Arrivals, claimed: Int64s, step: int, tau: Int64s, eta: Int64s
+    lists: Lists, arrivals: Arrivals, claimed: Int64s, gain: int, tau: Int64s, eta: Int64s
 ) -> None:
-    """Add each node's semi-triangles to `tau`, and with `step` above 0 its pairs to `eta`.
+    """Add each node's semi-triangles to `tau`, and with `gain` above 0 its pairs to `eta`.
 
     Threads share `claimed` and take pivots from it; each brings its own `tau` and `eta`.
 
-    A stored edge's counter grows by `step` for each semi-triangle in which it was not last. It
+    A stored edge's counter grows by `gain` for each semi-triangle in which it was not last. It
     starts at 0: the paper starts it at |N(u,v)|, which its own definition of eta excludes.
     """
     start, neighbour, colour, edge, tau_edge = lists
     pivot, group, rows = arrivals
     mark = np.zeros(len(tau), np.uint8)
-    marked_edge = np.empty(len(tau) if step else 0, np.uint32)
+    marked_edge = np.empty(len(tau) if gain else 0, np.uint32)
     common = np.empty(1024, np.uint64)
     one = np.uint64(1)
     while True:
@@ -114,7 +114,7 @@ def count_semi_triangles(
                 u_stop = u_start + np.uint64(rows[at + 2])
                 for entry in range(marked, u_stop):
                     mark[neighbour[entry]] = colour[entry]
-                if step:
+                if gain:
                     for entry in range(marked, u_stop):
                         marked_edge[neighbour[entry]] = edge[entry]
                 marked = u_stop
@@ -134,9 +134,9 @@ def count_semi_triangles(
                     for hit in range(found):
                         w = neighbour[common[hit]]
                         tau[w] += 1
-                        if step:
-                            tau_uw = fetch_add(tau_edge, marked_edge[w], step)
-                            tau_vw = fetch_add(tau_edge, edge[common[hit]], step)
+                        if gain:
+                            tau_uw = fetch_add(tau_edge, marked_edge[w], gain)
+                            tau_vw = fetch_add(tau_edge, edge[common[hit]], gain)
                             eta[u] += tau_uw
                             eta[v] += tau_vw
                             eta[w] += tau_uw + tau_vw

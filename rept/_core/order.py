@@ -60,8 +60,8 @@ def _sort_ties(src: Int64s, dst: Int64s, time: Int64s, chance: NDArray[np.uint16
                     place -= gap
                 src[place], dst[place] = edge
                 if len(chance):
-                    for step in range(row, place, -gap):
-                        chance[step], chance[step - gap] = chance[step - gap], chance[step]
+                    for moved in range(row, place, -gap):
+                        chance[moved], chance[moved - gap] = chance[moved - gap], chance[moved]
         start = stop
 
 

@@ -65,7 +65,7 @@ class Plan(ABC):
     def _place(self, m: int, bank: range, src: Int64s, dst: Int64s) -> Colours:
         raise NotImplementedError
 
-    def eta_step(self, m: int) -> int:
+    def eta_gain(self, m: int) -> int:
         """What a semi-triangle adds to its stored edges' counters; 0 where eta is not needed."""
         return 0
 
@@ -93,7 +93,7 @@ class Fixed(Plan):
         colours: Colours = by_group_hash(src, dst, bank.start, bank.stop, m, self.seed)
         return colours
 
-    def eta_step(self, m: int) -> int:
+    def eta_gain(self, m: int) -> int:
         return int(self.rest > 0)
 
     def unit(self, m: int) -> float:
@@ -142,7 +142,7 @@ class Budget(Plan):
         colours: Colours = by_tree(src, dst, bank.start, bank.stop, m, self.c, self.seed)
         return colours
 
-    def eta_step(self, m: int) -> int:
+    def eta_gain(self, m: int) -> int:
         # A pair whose earlier triangle closes now adds 2 (m/c - 1) to the variance. It is seen if
         # the later triangle is, and this one's other edge is stored too: one time in m.
         return 2 * m * (m // self.c - 1) if m > self.c else 0

@@ -3,7 +3,7 @@
 import numpy as np
 
 from rept._core.hashing import below, passing_hash
-from rept._jit import aligned_zeros, lean_kernel, prefetch, step, trailing_zeros
+from rept._jit import aligned_zeros, lean_inline, lean_kernel, prefetch, trailing_zeros
 from rept._model.edges import MAX_TIME, SECOND, EdgeBatch, Int64s
 from rept._model.folded import counts_of
 
@@ -50,7 +50,7 @@ class RecentEdges:
         return None if kept == len(edges) else (rows[:kept], counts[:kept])
 
 
-@step
+@lean_inline
 def _start(time: int, stretch: int, guess: int) -> int:
     """Where the stretch of `time` starts. A good guess spares the division."""
     if not stretch:
@@ -98,7 +98,7 @@ def _thin(
     return kept
 
 
-@step
+@lean_inline
 def _has_passed(
     table: Int64s, hashed: np.uint64, low: int, high: int, time: int, start: int, end: int
 ) -> bool:

@@ -138,9 +138,9 @@ def _packed(edges: Sorted) -> Iterator[bytes]:
         header = _HEADER.pack(*edges.rows.shape, len(names), *edges.place(0))
         yield b"".join((header, edges.rows.data, names))
         return
-    step = max(1, count * BLOCK_BYTES // size)
-    for start in range(0, count, step):
-        yield from _packed(edges.part(start, start + step))
+    stride = max(1, count * BLOCK_BYTES // size)
+    for start in range(0, count, stride):
+        yield from _packed(edges.part(start, start + stride))
 
 
 def _unpacked(block: bytes) -> Sorted:

@@ -106,17 +106,17 @@ class Shard:
         degree[:known] += self._degree
         self._degree = degree
         self.edges += len(src)
-        step = self._plan.eta_step(self.m)
+        gain = self._plan.eta_gain(self.m)
         for bank in self._banks:
             colours = self._plan.colours(self.m, bank.processors, src, dst)
             lengths = bank.store(u, v, *colours, nodes)
             if self._plan.shared(self.m) and self._shards > 1:
                 lengths[0][edge_parts(src, dst, self._shards) != self._number] = 0
-            tau, eta = bank.count(u, v, lengths, step, self._threads)
+            tau, eta = bank.count(u, v, lengths, gain, self._threads)
             self._plan.add(self.m, bank.processors, tau, eta, self._sums)
 
     def _empty_banks(self) -> list[Bank]:
-        counts_eta = self._plan.eta_step(self.m) > 0
+        counts_eta = self._plan.eta_gain(self.m) > 0
         return [
             Bank(processors, counts_eta=counts_eta)
             for processors in self._plan.banks(self.m, self._hosted)

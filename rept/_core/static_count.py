@@ -22,7 +22,7 @@ _AHEAD = 8
 _HIGHEST_DEGREE = 0xFFFF
 
 
-class Lists(NamedTuple):
+class RankedLists(NamedTuple):
     """The list of the node of rank r is nodes[start[r] : start[r + 1]]."""
 
     start: Int64s
@@ -40,7 +40,9 @@ class RankedGraph:
         self._rank = np.empty(nodes, np.uint32)
         self._rank[order] = np.arange(nodes, dtype=np.uint32)
         del sightings, order
-        self._below = Lists(np.zeros(nodes + 1, np.int64), np.empty(len(ends) // 2, np.uint32))
+        self._below = RankedLists(
+            np.zeros(nodes + 1, np.int64), np.empty(len(ends) // 2, np.uint32)
+        )
         _list_below(ends, self._rank, *self._below)
         self._above_start = np.zeros(nodes + 1, np.int64)
         _drop_repeats(*self._below, np.zeros(nodes, np.uint32), self._above_start)
@@ -50,7 +52,7 @@ class RankedGraph:
         return np.diff(self._below.start + self._above_start)[self._rank]
 
     def triangles(self, threads: int) -> Int64s:
-        above = Lists(self._above_start, np.empty(self.edges, np.uint32))
+        above = RankedLists(self._above_start, np.empty(self.edges, np.uint32))
         _list_above(*self._below, above.start.copy(), above.nodes)
         nodes, threads = len(self._rank), threads if self.edges > _THREADED_FROM else 1
         tau, claimed = np.zeros((threads, nodes), np.int64), np.zeros(1, np.int64)

@@ -13,7 +13,7 @@ from rept._model.edges import EdgeBatch, names_for
 from rept._model.settings import Settings
 
 _FIRST_THINNING = 1 << 20
-_STEP = 1 << 18
+_CHUNK = 1 << 18
 
 
 def exact_up_to(settings: Settings) -> int:
@@ -69,8 +69,8 @@ class WholeWindow:
         pairs = self._ends.view(np.int64).ravel()
         pairs.sort()
         kept, held = 1, len(pairs)
-        for row in range(0, held, _STEP):
-            part = pairs[row : row + _STEP]
+        for row in range(0, held, _CHUNK):
+            part = pairs[row : row + _CHUNK]
             fresh = part[np.concatenate([part[:1] != pairs[kept - 1], part[1:] != part[:-1]])]
             pairs[kept : kept + len(fresh)] = fresh
             kept += len(fresh)
@@ -82,8 +82,8 @@ class WholeWindow:
         self._shard = Shard(self._settings, threads=self._threads)
         keys, names, ends = self._nodes.keys, self._names, self._ends
         self._nodes, self._names, self._ends = NodeIndex(), {}, np.empty((0, 2), np.uint32)
-        for row in range(0, len(ends), _STEP):
-            src, dst = (keys[column] for column in ends[row : row + _STEP].T)
+        for row in range(0, len(ends), _CHUNK):
+            src, dst = (keys[column] for column in ends[row : row + _CHUNK].T)
             self._shard.add(EdgeBatch(src, dst, None, {} if row else names))
         return self._shard
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from rept._formats.rows import Bytes
 from rept._formats.scanners.scan_values import DOT, MINUS, NEWLINE, ZERO
-from rept._jit import lean_kernel, step
+from rept._jit import lean_inline, lean_kernel
 from rept._model.edges import SECOND, EdgeBatch, Int64s
 from rept._model.nodes import IPV4_BASE
 
@@ -54,7 +54,7 @@ def _pieces(nodes: Int64s, spelled: Callable[[int], str]) -> tuple[Bytes, Int64s
     return text, np.concatenate([[0], np.cumsum(sizes)]), int(sizes[which + len(_FIXED)].sum())
 
 
-@step
+@lean_inline
 def _piece(out: Bytes, at: int, text: Bytes, bounds: Int64s, piece: int) -> int:
     for place in range(bounds[piece], bounds[piece + 1]):
         out[np.uint64(at)] = text[np.uint64(place)]
@@ -62,7 +62,7 @@ def _piece(out: Bytes, at: int, text: Bytes, bounds: Int64s, piece: int) -> int:
     return at
 
 
-@step
+@lean_inline
 def _number(out: Bytes, at: int, value: int) -> int:
     ten, rest, end = np.uint64(10), np.uint64(value), at + 1
     while rest >= ten:
@@ -74,7 +74,7 @@ def _number(out: Bytes, at: int, value: int) -> int:
     return end
 
 
-@step
+@lean_inline
 def _plain_node(out: Bytes, at: int, key: int) -> int:
     if key < IPV4_BASE:
         return _number(out, at, key)
@@ -85,7 +85,7 @@ def _plain_node(out: Bytes, at: int, key: int) -> int:
     return at - 1
 
 
-@step
+@lean_inline
 def _seconds(out: Bytes, at: int, time: int) -> int:
     at = _number(out, at, time // SECOND)
     if time % SECOND == 0:

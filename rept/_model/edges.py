@@ -1,4 +1,4 @@
-"""The batch of edges that passes from one step to the next."""
+"""The batch of edges that passes from one stage to the next."""
 
 from dataclasses import dataclass, field
 

@@ -69,7 +69,7 @@ def test_a_public_graph_that_lists_both_directions():
 
 def test_memory_follows_the_distinct_edges(monkeypatch):
     monkeypatch.setattr(whole_window, "_FIRST_THINNING", 100)
-    monkeypatch.setattr(whole_window, "_STEP", 64)
+    monkeypatch.setattr(whole_window, "_CHUNK", 64)
     stream, settings = synthetic(200, 3000), Settings(method="exact")
     window = filled(settings, np.tile(stream, (50, 1)), 333)
     assert window.nbytes < 40 * len(stream)

@@ -33,7 +33,7 @@ from rept._core.capped.tables import (
     tag,
 )
 from rept._core.hashing import below, mix
-from rept._jit import kernel, lean_kernel, prefetch, step
+from rept._jit import kernel, lean_inline, lean_kernel, prefetch
 from rept._model.edges import Int64s
 
 ARRIVAL = 5
@@ -67,7 +67,7 @@ class Rule(NamedTuple):
     coin_salt: np.uint64
 
 
-@step
+@lean_inline
 def _find(slots: UInt32s, mask: int, keys: Int64s, key: int, hashed: np.uint64) -> np.int64:
     slot, wanted, found = below(hashed, len(slots)), tag(hashed, mask), np.int64(-1)
     while slots[np.uint64(slot)] != 0:
@@ -79,7 +79,7 @@ def _find(slots: UInt32s, mask: int, keys: Int64s, key: int, hashed: np.uint64) 
     return found
 
 
-@step
+@lean_inline
 def _in_ring(row: int, end: int) -> np.uint64:
     return np.uint64((2 * row + end) & (RING - 1))
 

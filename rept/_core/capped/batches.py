@@ -15,7 +15,7 @@ from rept._model.edges import EdgeBatch, Int64s
 
 _EDGE_COST = 32
 """An edge fills a batch as much as this many bytes of names do."""
-_STEP = 1 << 15
+_CHUNK = 1 << 15
 _MOST_PIECES = 256
 _END = bytes([END_OF_NAME])
 
@@ -66,8 +66,8 @@ class Batcher:
         return batch
 
     def add(self, edges: EdgeBatch) -> Iterator[Batch]:
-        for start in range(0, len(edges), _STEP):
-            piece, name_bytes = _piece(edges, slice(start, start + _STEP))
+        for start in range(0, len(edges), _CHUNK):
+            piece, name_bytes = _piece(edges, slice(start, start + _CHUNK))
             filled = self._filled + name_bytes + _EDGE_COST * np.arange(len(name_bytes))
             ends = (np.flatnonzero(np.diff(filled // self._size)) + 1).tolist()
             self._filled = int(filled[-1] % self._size)
@@ -84,7 +84,7 @@ class Batcher:
 
     def _join_latest(self) -> None:
         """Keeps a trickle of tiny pieces from costing an array each."""
-        first = next((k for k, piece in enumerate(self._pieces) if len(piece.low) < _STEP // 4), 0)
+        first = next((k for k, piece in enumerate(self._pieces) if len(piece.low) < _CHUNK // 4), 0)
         self._pieces[first:] = [_joined(self._pieces[first:])]
 
     def snapshot(self) -> list[Any]:

@@ -14,7 +14,7 @@ from rept._core.capped.chances import CERTAIN
 from rept._core.capped.node_sketch import NodeSketch
 from rept._core.capped.processor import FILTER_STREAM
 from rept._core.hashing import below, edge_parts, fingerprint, mix, salt_of
-from rept._jit import kernel, lean_kernel, prefetch, step
+from rept._jit import kernel, lean_inline, lean_kernel, prefetch
 from rept._model.edges import EdgeBatch, Int64s
 from rept._model.settings import Settings
 
@@ -139,7 +139,7 @@ def _by_slice(
     return hashes, rows, starts
 
 
-@step
+@lean_inline
 def _slot(table: Hashes, hashed: np.uint64) -> np.int64:
     """Where the hash is, or else belongs."""
     slot = below(hashed, len(table))
@@ -192,7 +192,7 @@ def _moved(table: Hashes, slots: int) -> Hashes:
     return larger
 
 
-@step
+@lean_inline
 def _offer(prints: Prints, hashed: np.uint64) -> int:
     """0 if the edge is dropped; else how many of the 65536 prints would have passed just now."""
     first, mark = np.uint64(BUCKET * below(hashed, len(prints) // BUCKET)), np.uint16(hashed)

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rept._core.hashing import below, mix
-from rept._jit import inline, kernel, prefetch, step
+from rept._jit import inline, kernel, lean_inline, prefetch
 from rept._model.edges import Int64s
 
 Bytes = NDArray[np.uint8]
@@ -65,7 +65,7 @@ def owner(hashed: np.uint64, c: int) -> np.int64:
     return below(hashed << np.uint64(32), c)
 
 
-@step
+@lean_inline
 def number_mask(slots: UInt32s) -> np.int64:
     """A slot's low bits hold a node's number plus one, and the others a part of its hash."""
     mask = 1
@@ -79,7 +79,7 @@ def tag(hashed: np.uint64, mask: int) -> np.int64:
     return np.int64((hashed << np.uint64(12)) & np.uint64(0xFFFFFFFF)) & ~mask
 
 
-@step
+@lean_inline
 def place(slots: UInt32s, mask: int, hashed: np.uint64, number: int) -> None:
     slot = below(hashed, len(slots))
     while slots[np.uint64(slot)]:

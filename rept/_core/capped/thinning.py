@@ -22,7 +22,7 @@ from rept._core.capped.chances import (
 )
 from rept._core.capped.tables import END_OF_NAME, NODE_BYTES, Bytes, Tables, UInt32s
 from rept._core.hashing import mix
-from rept._jit import inline, kernel, step
+from rept._jit import inline, kernel, lean_inline
 
 KEPT_SHARE = 7 / 8
 """Of the half-edges, in expectation."""
@@ -73,7 +73,7 @@ def thin_half_edges(
     return bar, int(np.int64(kept))
 
 
-@step
+@lean_inline
 def _after_name(names: Bytes, first: int, key: int) -> int:
     """Where the next node's name starts, if that of the node `key` would start at `first`."""
     if key >= 0:

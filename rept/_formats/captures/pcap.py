@@ -16,7 +16,7 @@ from rept._formats.scanners.scan_packets import (
     UNSUPPORTED,
     number,
 )
-from rept._jit import lean_kernel, step
+from rept._jit import lean_inline, lean_kernel
 from rept._model.edges import SECOND, Int64s
 from rept._model.errors import ReptError
 
@@ -55,7 +55,7 @@ class Pcap:
         return self.started
 
 
-@step
+@lean_inline
 def _field(data: Bytes, at: int, big_endian: bool) -> int:
     """With a constant byte order, four bytes compile to one load."""
     return number(data, at, 4, True) if big_endian else number(data, at, 4, False)

@@ -17,7 +17,7 @@ from rept._formats.scanners.scan_packets import (
     UNSUPPORTED,
     number,
 )
-from rept._jit import lean_kernel, step
+from rept._jit import lean_inline, lean_kernel
 from rept._model.edges import MAX_TIME, SECOND, Int64s
 from rept._model.errors import ReptError
 
@@ -94,7 +94,7 @@ class Pcapng:
         return struct.unpack_from((">" if self.big_endian else "<") + layout, data.data)
 
 
-@step
+@lean_inline
 def _time(high: int, low: int, ticks: int, offset: int) -> int:
     """Microseconds since the epoch, or MAX_TIME for a time out of range."""
     stamp = np.uint64(high) << np.uint64(32) | np.uint64(low)

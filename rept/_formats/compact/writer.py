@@ -19,9 +19,9 @@ def compact_messages(edges: EdgeBatch, most_bytes: int) -> Iterator[bytes]:
     if parts == 1 or len(edges) == 1:
         yield message
         return
-    step = -(-len(edges) // parts)
-    for start in range(0, len(edges), step):
-        yield from compact_messages(edges.take(slice(start, start + step)), most_bytes)
+    stride = -(-len(edges) // parts)
+    for start in range(0, len(edges), stride):
+        yield from compact_messages(edges.take(slice(start, start + stride)), most_bytes)
 
 
 def _message(edges: EdgeBatch) -> bytes:

@@ -22,7 +22,7 @@ from rept._formats.records.listings import Listing
 from rept._formats.records.lone_rows import LoneRows, no_record
 from rept._formats.records.named_records import Choice, NamedRecords, Wrapped
 from rept._formats.records.planned_scan import IS_EVENT, IS_LIST, PlannedScan
-from rept._formats.records.plans import Plan
+from rept._formats.records.plans import ReadPlan
 from rept._formats.rows import (
     EDGE,
     NO_ADDRESSES,
@@ -238,7 +238,7 @@ class LineReader:
 
     @functools.cached_property
     def _json_scan(self) -> PlannedScan:
-        def explain(line: str) -> tuple[Plan, list[str]]:
+        def explain(line: str) -> tuple[ReadPlan, list[str]]:
             plan, wanted = self._named.planned(fields_of(line), is_json=True)
             return plan, [name for name, _ in wanted]
 
@@ -247,7 +247,7 @@ class LineReader:
 
     @functools.cached_property
     def _pair_scan(self) -> PlannedScan:
-        def explain(line: str) -> tuple[Plan, list[str]]:
+        def explain(line: str) -> tuple[ReadPlan, list[str]]:
             plan, wanted = self._named.planned(pairs_of(line), is_json=False)
             return plan, [name for name, _ in wanted]
 

@@ -14,7 +14,7 @@ from rept._formats.options import ReadOptions
 from rept._formats.rows import NO_RECORD, NOT_IP
 from rept._formats.streams.lines import Lines
 from rept._formats.tables.columns import choose_columns
-from rept._formats.tables.layout import Layout
+from rept._formats.tables.layout import TableLayout
 from rept._formats.tables.table_rows import TableRows
 from rept._formats.times import TimeReader
 
@@ -75,7 +75,9 @@ class Listing:
             header = list(self.pattern.groupindex)
             columns = choose_columns(header, [], len(header), options, flow=self.dialect)
             flow = self.dialect._replace(footer=None)
-            layout = Layout(flow.title, "\t", len(header), columns, header, 0, flow, True, True)
+            layout = TableLayout(
+                flow.title, "\t", len(header), columns, header, 0, flow, True, True
+            )
             self._tables[timed] = TableRows(layout, TimeReader(options), options)
         return self._tables[timed]
 

@@ -8,7 +8,7 @@ from rept._formats.addresses import holds_address, host_and_port, is_blank
 from rept._formats.naming import column_number, node_fields
 from rept._formats.options import ReadOptions
 from rept._formats.records.named_records import Choice
-from rept._formats.records.plans import Pair, Plan, Time
+from rept._formats.records.plans import Pair, ReadPlan, Time
 from rept._formats.rows import (
     NO_ADDRESSES,
     NO_RECORD,
@@ -65,14 +65,14 @@ class LoneRows:
             # An address beside an integer is more likely a host and its port.
             lines.status[unread & ((lines.nodes[0] ^ lines.nodes[1]) >> 62 != 0)] = UNREAD
 
-    def plan(self, line: str) -> tuple[Plan, list[str]]:
+    def plan(self, line: str) -> tuple[ReadPlan, list[str]]:
         """For `scan_flow_rows`, which passes on only what these rules ask about a cell."""
         separator, cells, (src, dst) = self._cells(line.strip(" \r"))
         time = self._time_columns(cells, separator, src, dst)
         if not holds_address(cells[src]) or not holds_address(cells[dst]) or len(time) > 1:
-            return Plan(), cells
+            return ReadPlan(), cells
         tests = self._where.tests(flow_names([cells], src, dst), columns=True)
-        return Plan((Pair(src, dst),), tuple(map(Time, time)), tuple(tests)), cells
+        return ReadPlan((Pair(src, dst),), tuple(map(Time, time)), tuple(tests)), cells
 
     def read(self, line: str) -> Edge | int:
         """The edge on a line, or the status of a line without one."""

@@ -14,8 +14,8 @@ from rept._formats.records.plans import (
     JSON_MARK,
     LIST_MARK,
     Pair,
-    Plan,
     Planner,
+    ReadPlan,
     Time,
 )
 from rept._formats.rows import (
@@ -68,7 +68,7 @@ class NamedRecords:
         self.tell: Callable[[Choice], None] | None = None
         """Is told what each record is taken for."""
 
-    def planned(self, fields: Fields, *, is_json: bool) -> tuple[Plan, Fields]:
+    def planned(self, fields: Fields, *, is_json: bool) -> tuple[ReadPlan, Fields]:
         """The plan for a record, and the fields whose places it gives."""
         wanted = [field for field in fields if self.planner.wants(field[0])]
         plan = self.planner.plan(tuple(name for name, _ in wanted), not is_json)
@@ -103,12 +103,12 @@ class NamedRecords:
             self.tell(Choice(title, f"{names}, {_time_words(chosen, wanted)}", why))
         return Edge(src, dst, self._time(chosen, wanted), marks)
 
-    def _planned_around(self, fields: Fields, name: str, is_json: bool) -> tuple[Plan, Fields]:
+    def _planned_around(self, fields: Fields, name: str, is_json: bool) -> tuple[ReadPlan, Fields]:
         """A plan that looks for the time in the object that holds `name`, and then outside it."""
         scope = name[: name.rfind(".") + 1]
         return self.planned([*fields, (f"{scope}sip", ""), (f"{scope}dip", "")], is_json=is_json)
 
-    def _unwrapped(self, plan: Plan, wanted: Fields, fields: Fields) -> Wrapped | None:
+    def _unwrapped(self, plan: ReadPlan, wanted: Fields, fields: Fields) -> Wrapped | None:
         lists = (field for field in fields if self._holds_records(field[1]))
         name, value = wanted[plan.wrapper] if plan.wrapper >= 0 else next(lists, ("", None))
         if isinstance(value, list) and (not value or type(value[0]) in (Object, str)):
@@ -135,7 +135,7 @@ class NamedRecords:
         plan, wanted = self.planned(flattened(value[0]), is_json=True)
         return _usable_pair(plan, wanted) is not None
 
-    def _marks(self, plan: Plan, wanted: Fields) -> int:
+    def _marks(self, plan: ReadPlan, wanted: Fields) -> int:
         marks = plan.marks
         for place, bits in plan.tests:
             value = wanted[place][1]
@@ -143,7 +143,7 @@ class NamedRecords:
                 marks |= self._where.marks(bits, each if isinstance(each, str) else json_text(each))
         return marks
 
-    def _usable_time(self, plan: Plan, wanted: Fields) -> Time | None:
+    def _usable_time(self, plan: ReadPlan, wanted: Fields) -> Time | None:
         for time in plan.times:
             text = str(wanted[time.field][1])
             if time.clock >= 0:
@@ -205,7 +205,7 @@ class NamedRecords:
         )
 
 
-def _usable_pair(plan: Plan, wanted: Fields) -> Pair | None:
+def _usable_pair(plan: ReadPlan, wanted: Fields) -> Pair | None:
     """The first pair that is set, since IPv4 and IPv6 may each have one; else the first unset."""
     blank = None
     for pair in plan.pairs:

@@ -5,10 +5,10 @@ from collections.abc import Callable, Iterable
 import numpy as np
 
 from rept._formats.addresses import host_of
-from rept._formats.records.plans import LIST_MARK, Plan
+from rept._formats.records.plans import LIST_MARK, ReadPlan
 from rept._formats.rows import EDGE, TIME_TEXT, UNREAD, BadRecord, text_code
 from rept._formats.scanners import scan_plans as compiled
-from rept._formats.scanners.scan_plans import INSTRUCTIONS, SLOTS, Columns, Plans
+from rept._formats.scanners.scan_plans import INSTRUCTIONS, SLOTS, LineArrays, ReadPlans
 from rept._formats.scanners.spans import remembering, resolve_times, resolving
 from rept._formats.streams.lines import Lines
 from rept._formats.times import TimeReader, may_be_unset
@@ -20,8 +20,8 @@ IS_EVENT, IS_LIST = 1, 2
 
 _PLANS = SLOTS // 4
 
-Scanner = Callable[[Columns, Plans, int], tuple[int, int, int]]
-Explainer = Callable[[str], tuple[Plan, list[str]]]
+Scanner = Callable[[LineArrays, ReadPlans, int], tuple[int, int, int]]
+Explainer = Callable[[str], tuple[ReadPlan, list[str]]]
 """Gives the plan for a line, and the names of the fields that its scanner notes."""
 
 
@@ -39,7 +39,7 @@ class PlannedScan:
         self._scanner, self._explain, self._times, self._where = scanner, explain, times, where
         self._count = 0
         self._read_name = remembering(_name)
-        self._plans = Plans(
+        self._plans = ReadPlans(
             np.zeros(SLOTS, np.int64),
             np.zeros((SLOTS, 2), np.int64),
             np.zeros((_PLANS, INSTRUCTIONS, 5), np.int64),
@@ -55,7 +55,7 @@ class PlannedScan:
             self._plans.vocabulary[_free_slot(self._plans.vocabulary, code)] = code
 
     def scan(self, lines: Lines) -> None:
-        columns = Columns(
+        columns = LineArrays(
             lines.data, lines.ends, lines.status, lines.nodes, lines.time, lines.marks
         )
         with resolving(lines, lines.data, self._read_name):
@@ -83,7 +83,7 @@ class PlannedScan:
         shapes[_free_slot(shapes[:, 0], shape)] = shape, self._count
         self._count += 1
 
-    def _instructions(self, plan: Plan, names: list[str]) -> list[tuple[int, ...]]:
+    def _instructions(self, plan: ReadPlan, names: list[str]) -> list[tuple[int, ...]]:
         steps: list[tuple[int, ...]] = [(compiled.MARK, 0, plan.marks, 0, 0)] * bool(plan.marks)
         steps += [(compiled.TEST, field, bits, 0, 0) for field, bits in plan.tests]
         # A port that is joined to an address is left to Python, if --where asks for it.

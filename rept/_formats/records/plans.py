@@ -51,7 +51,7 @@ class Time(NamedTuple):
     zone: int = -1
 
 
-class Plan(NamedTuple):
+class ReadPlan(NamedTuple):
     """How to read the records that have certain fields. The first usable pair and time count."""
 
     pairs: tuple[Pair, ...] = ()
@@ -89,7 +89,7 @@ class Planner:
         bare = name.removesuffix(LIST_MARK)
         return name == LIST_MARK or name.endswith(JSON_MARK) or last_part(bare) in self.vocabulary
 
-    def _plan(self, names: tuple[str, ...], first_counts: bool) -> Plan:
+    def _plan(self, names: tuple[str, ...], first_counts: bool) -> ReadPlan:
         """Chooses the fields to read. Of a repeated name, `first_counts` takes the first."""
         bare = [name.removesuffix(JSON_MARK).removesuffix(LIST_MARK) for name in names]
         places = self._places(names, first_counts)
@@ -103,7 +103,7 @@ class Planner:
         pairs.sort(key=[pair for *_, pair in found].index)
         dialect = naming.flow_dialect(has, self._options)
         is_edge_record = bool(pairs) and not pairs[0].drops_ports
-        return Plan(
+        return ReadPlan(
             tuple(pairs),
             tuple(self._times(places, scopes, dialect, is_edge_record)),
             tuple(self._where.tests(bare)),

@@ -13,8 +13,8 @@ from rept._formats.scanners.scan_plans import (
     LIST,
     OTHER,
     STRING,
-    Columns,
-    Plans,
+    LineArrays,
+    ReadPlans,
     follow_plan,
     is_wanted,
     note_field,
@@ -36,7 +36,7 @@ from rept._formats.scanners.scan_values import (
     plain_node,
     word_at,
 )
-from rept._jit import lean_kernel, step
+from rept._jit import lean_inline, lean_kernel
 from rept._model.edges import Int64s
 
 _OPEN, _CLOSE, _OPEN_LIST, _CLOSE_LIST, _BACKSLASH, _E, _U = b"{}[]\\eu"
@@ -52,10 +52,10 @@ _LAYERS = text_code(b"layers")
 _NONE = -1
 """The kind of null."""
 _PLACE, _LENGTH, _PARENT, _PATH, _LAST = range(5)
-"""The columns of `Plans.keys`."""
+"""The columns of `ReadPlans.keys`."""
 
 
-@step
+@lean_inline
 def _spells(data: Bytes, at: int, end: int, word: int, length: int) -> bool:
     if at + length > end:
         return False
@@ -65,7 +65,7 @@ def _spells(data: Bytes, at: int, end: int, word: int, length: int) -> bool:
     return found == word
 
 
-@step
+@lean_inline
 def _simple_node(data: Bytes, at: int) -> tuple[int, int]:
     """The key of an integer, or of a quoted integer or address, or -1; and the value's end."""
     at += data[uint64(at)] == SPACE
@@ -110,14 +110,14 @@ def scan_edge_records(
             nodes[0, row], nodes[1, row], times[row], status[row] = src, dst, time, EDGE
 
 
-@step
+@lean_inline
 def _skip_blanks(data: Bytes, at: int) -> int:
     while data[uint64(at)] == SPACE or data[uint64(at)] == TAB or data[uint64(at)] == RETURN:
         at += 1
     return at
 
 
-@step
+@lean_inline
 def _string(data: Bytes, at: int) -> tuple[int, int]:
     """The kind of the string that starts after a quote, and its end, or -1 if it is malformed."""
     kind = STRING
@@ -136,7 +136,7 @@ def _string(data: Bytes, at: int) -> tuple[int, int]:
                 at += 1
 
 
-@step
+@lean_inline
 def _scalar(data: Bytes, start: int, end: int) -> tuple[int, int]:
     """The kind of the value at `start`, and its end, or -1 if it is malformed."""
     if data[uint64(start)] == QUOTE:
@@ -162,7 +162,7 @@ def _scalar(data: Bytes, start: int, end: int) -> tuple[int, int]:
     return kind, (at if at > first else -1)
 
 
-@step
+@lean_inline
 def _repeats(data: Bytes, at: int, earlier: int, length: int) -> bool:
     """Whether the `length` bytes at `at` are those at `earlier`."""
     if at + length + 8 > len(data):
@@ -173,7 +173,7 @@ def _repeats(data: Bytes, at: int, earlier: int, length: int) -> bool:
     return bool(length <= 8 and differing << uint64(64 - 8 * length) == 0)
 
 
-@step
+@lean_inline
 def _key(data: Bytes, start: int, parent: int, keys: Int64s, number: int) -> tuple[int, int, int]:
     """The codes of `parent` with the key at `start`, and of its last part; the value's start or -1.
 
@@ -206,8 +206,8 @@ def _key(data: Bytes, start: int, parent: int, keys: Int64s, number: int) -> tup
     return path, last, _skip_blanks(data, at + 1)
 
 
-@step
-def _walk(data: Bytes, at: int, end: int, plans: Plans) -> tuple[int, int]:
+@lean_inline
+def _walk(data: Bytes, at: int, end: int, plans: ReadPlans) -> tuple[int, int]:
     """Check that the line is JSON, and note its wanted fields. Gives their count and shape.
 
     The count is -1 for a line that Python must read. `json_records` lists the same fields.
@@ -270,7 +270,7 @@ def _walk(data: Bytes, at: int, end: int, plans: Plans) -> tuple[int, int]:
 
 
 @lean_kernel
-def scan_objects(columns: Columns, plans: Plans, first: int) -> tuple[int, int, int]:
+def scan_objects(columns: LineArrays, plans: ReadPlans, first: int) -> tuple[int, int, int]:
     """Read the unread lines of JSON from row `first` on, as far as the first of a new shape.
 
     Gives that row or -1, the number of its wanted fields, and its shape.
@@ -288,7 +288,7 @@ def scan_objects(columns: Columns, plans: Plans, first: int) -> tuple[int, int, 
     return -1, 0, 0
 
 
-@step
+@lean_inline
 def _code_unit(data: Bytes, at: int) -> int:
     value = 0
     for place in range(at, at + 4):
@@ -296,7 +296,7 @@ def _code_unit(data: Bytes, at: int) -> int:
     return value
 
 
-@step
+@lean_inline
 def _unescape(data: Bytes, at: int, out: Bytes, size: int) -> tuple[int, int]:
     """Append the text of the valid string whose quote is at `at`. Gives its end, and the size."""
     at += 1

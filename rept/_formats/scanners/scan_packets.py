@@ -4,7 +4,7 @@ from numpy import int64, uint64
 
 from rept._formats.rows import EDGE, ENCRYPTED, NOT_IP, OTHER_LINK, SHORT_PACKET, Bytes
 from rept._formats.scanners.scan_values import span
-from rept._jit import lean_kernel, step
+from rept._jit import lean_inline, lean_kernel
 from rept._model.edges import Int64s
 from rept._model.nodes import IPV4_BASE
 
@@ -40,7 +40,7 @@ START, END, HEADER, LINK, TIME = range(5)
 """The columns of a table of packets."""
 
 
-@step
+@lean_inline
 def number(data: Bytes, at: int, size: int, big_endian: bool) -> int:
     """The unsigned integer of `size` bytes at `at`."""
     value = int64(0)
@@ -50,12 +50,12 @@ def number(data: Bytes, at: int, size: int, big_endian: bool) -> int:
     return int(value)
 
 
-@step
+@lean_inline
 def _word(data: Bytes, at: int) -> int:
     return int64(data[uint64(at)]) << 8 | data[uint64(at + 1)]
 
 
-@step
+@lean_inline
 def _after_ethertype(kind: int, at: int) -> tuple[int, int]:
     if kind in (0x0800, 0x86DD):
         return _IP, at
@@ -70,7 +70,7 @@ def _after_ethertype(kind: int, at: int) -> tuple[int, int]:
     return (_LLC if kind <= 1500 or kind == 0x8870 else -NOT_IP), at
 
 
-@step
+@lean_inline
 def _after_cooked(device: int, kind: int, at: int) -> tuple[int, int]:
     """Linux's cooked header has small protocol numbers of its own, and netlink has others."""
     if device == 824 or kind <= 1500:
@@ -78,7 +78,7 @@ def _after_cooked(device: int, kind: int, at: int) -> tuple[int, int]:
     return _after_ethertype(kind, at)
 
 
-@step
+@lean_inline
 def _after_nflog(data: Bytes, at: int, end: int, big_endian: bool) -> tuple[int, int]:
     if data[at] not in (2, 10):
         return -NOT_IP, at
@@ -94,7 +94,7 @@ def _after_nflog(data: Bytes, at: int, end: int, big_endian: bool) -> tuple[int,
     return -SHORT_PACKET, at
 
 
-@step
+@lean_inline
 def _after_wifi(data: Bytes, at: int, end: int) -> tuple[int, int]:
     kind, flags = data[at], data[at + 1]
     if kind & 0x4F != 0x08:  # Not a data frame with a body.
@@ -113,7 +113,7 @@ def _after_wifi(data: Bytes, at: int, end: int) -> tuple[int, int]:
     return _LLC, body
 
 
-@step
+@lean_inline
 def _step(data: Bytes, header: int, at: int, end: int, big_endian: bool) -> tuple[int, int]:
     """The header after the one at `at`, and its start."""
     left = end - at

@@ -25,7 +25,7 @@ from rept._formats.scanners.scan_values import (
     node_in,
     time_in,
 )
-from rept._jit import step
+from rept._jit import lean_inline
 from rept._model.edges import SECOND, Int64s
 from rept._model.nodes import IPV4_BASE
 
@@ -47,7 +47,7 @@ FOLDED = np.frombuffer(bytes(range(256)).lower(), np.uint8).astype(np.int16)
 FOLDED[list(b"_- ")], FOLDED[list(b".:")], FOLDED[[*range(32), *b'"\\']] = 0, -1, -2
 
 
-class Columns(NamedTuple):
+class LineArrays(NamedTuple):
     """The arrays of a `Lines`."""
 
     data: Bytes
@@ -58,7 +58,7 @@ class Columns(NamedTuple):
     marks: np.ndarray
 
 
-class Plans(NamedTuple):
+class ReadPlans(NamedTuple):
     """Two open hash tables, in which 0 is a free slot, and a scanner's working space."""
 
     vocabulary: Int64s
@@ -75,7 +75,7 @@ class Plans(NamedTuple):
     text: Bytes
 
 
-@step
+@lean_inline
 def is_wanted(vocabulary: Int64s, code: int) -> bool:
     slot = (code >> 32) & (SLOTS - 1)
     while vocabulary[slot] != 0 and vocabulary[slot] != code:
@@ -83,7 +83,7 @@ def is_wanted(vocabulary: Int64s, code: int) -> bool:
     return bool(vocabulary[slot] != 0)
 
 
-@step
+@lean_inline
 def note_field(found: Int64s, count: int, kind: int, start: int, end: int) -> int:
     """Add a field to `found`, if there is room. Gives the new count."""
     if count < FIELDS:
@@ -91,7 +91,7 @@ def note_field(found: Int64s, count: int, kind: int, start: int, end: int) -> in
     return count + 1
 
 
-@step
+@lean_inline
 def _signs(data: Bytes, start: int, end: int) -> tuple[bool, bool]:
     """Whether the text is blank, and whether it has the colons of an IPv6 address."""
     blank, colons, double = True, 0, False
@@ -103,7 +103,7 @@ def _signs(data: Bytes, start: int, end: int) -> tuple[bool, bool]:
     return blank, double or colons >= 7
 
 
-@step
+@lean_inline
 def _node(data: Bytes, found: Int64s, field: int, strips: bool) -> tuple[int, bool, bool]:
     """A field's key or span, whether it is blank, and whether it may be an address."""
     start, end = found[field, _START], found[field, _END]
@@ -116,8 +116,8 @@ def _node(data: Bytes, found: Int64s, field: int, strips: bool) -> tuple[int, bo
     return key, blank, is_ipv6 or key >= IPV4_BASE
 
 
-@step
-def _joined_time(data: Bytes, plans: Plans, plan: int, at: int) -> int:
+@lean_inline
+def _joined_time(data: Bytes, plans: ReadPlans, plan: int, at: int) -> int:
     """The time in a date, a clock and perhaps an offset, or NO_TIME."""
     size, found, text = 0, plans.found, plans.text
     for part in range(1, 4):
@@ -134,8 +134,8 @@ def _joined_time(data: Bytes, plans: Plans, plan: int, at: int) -> int:
     return any_time(text, 0, size, plans.clock[0]) if plans.clock[1] else NO_TIME
 
 
-@step
-def follow_plan(columns: Columns, row: int, plans: Plans, count: int, shape: int) -> bool:
+@lean_inline
+def follow_plan(columns: LineArrays, row: int, plans: ReadPlans, count: int, shape: int) -> bool:
     """Read a row whose fields are in `plans.found`. False if its shape has no plan yet."""
     data, found, shapes, instructions = columns.data, plans.found, plans.shapes, plans.instructions
     shape |= 1

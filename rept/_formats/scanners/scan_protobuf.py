@@ -3,7 +3,7 @@
 import numpy as np
 
 from rept._formats.rows import Bytes
-from rept._jit import lean_kernel, step
+from rept._jit import lean_inline, lean_kernel
 from rept._model.edges import Int64s
 
 # By their numbers in goflow2's flow.proto. 2, 5, 38, 63 and 64 are version 1's times; in version 2,
@@ -42,7 +42,7 @@ GROWTH = 16
 """The JSON is at most this many times as long as the protobuf."""
 
 
-@step
+@lean_inline
 def _varint(data: Bytes, at: int, end: int) -> tuple[int, int]:
     """The number at `at` without its 64th bit, and its end, which is past `end` if it is bad."""
     value = 0
@@ -53,7 +53,7 @@ def _varint(data: Bytes, at: int, end: int) -> tuple[int, int]:
     return 0, end + 1
 
 
-@step
+@lean_inline
 def _write(out: Bytes, size: int, value: int, base: int) -> int:
     length, rest = 1, value // base
     while rest:
@@ -63,7 +63,7 @@ def _write(out: Bytes, size: int, value: int, base: int) -> int:
     return size + length
 
 
-@step
+@lean_inline
 def _flow(data: Bytes, at: int, end: int, out: Bytes, size: int) -> int:
     """Append the flow in `data[at:end]` as a line. Gives the new size, or -1 if it is no flow."""
     if end - at < 2 or data[at] != 8 or not 0 < data[at + 1] < 5:
@@ -107,7 +107,7 @@ def _flow(data: Bytes, at: int, end: int, out: Bytes, size: int) -> int:
     return size + 2 if known else -1
 
 
-@step
+@lean_inline
 def _delimited(data: Bytes, at: int, end: int, out: Bytes, size: int) -> tuple[int, int]:
     """Append the flows that each follow their length, and perhaps a newline.
 

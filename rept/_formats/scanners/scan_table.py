@@ -18,7 +18,7 @@ from rept._formats.scanners.scan_values import (
     plain_node,
     time_in,
 )
-from rept._jit import lean_kernel, step
+from rept._jit import lean_inline, lean_kernel
 from rept._model.edges import Int64s
 
 _HASH, _PERCENT = b"#%"
@@ -72,12 +72,12 @@ def scan_pairs(
             nodes[0, row], nodes[1, row], times[row], status[row] = src, dst, time, EDGE
 
 
-@step
+@lean_inline
 def _is_padding(byte: int, separator: int) -> bool:
     return (byte == SPACE) | (byte == RETURN) | ((byte == TAB) & (separator != TAB))
 
 
-@step
+@lean_inline
 def _field(data: Bytes, at: int, end: int, separator: int) -> tuple[int, int, int]:
     """The bounds of the field at `at`, and the next one's start.
 
@@ -120,7 +120,7 @@ def _field(data: Bytes, at: int, end: int, separator: int) -> tuple[int, int, in
     return start, stop, (at + 1 if data[uint64(at)] == separator else -1)
 
 
-@step
+@lean_inline
 def _after(data: Bytes, stop: int, end: int, separator: int) -> int:
     """The next field's start, as `_field` has it, if a field ends at `stop` unpadded; else -1."""
     if stop == end:

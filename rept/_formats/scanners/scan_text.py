@@ -13,8 +13,8 @@ from rept._formats.rows import CODE_PRIME, CODE_SEED, NO_TIME, UNREAD, Bytes
 from rept._formats.scanners.scan_plans import (
     FOLDED,
     STRING,
-    Columns,
-    Plans,
+    LineArrays,
+    ReadPlans,
     follow_plan,
     is_wanted,
     note_field,
@@ -32,7 +32,7 @@ from rept._formats.scanners.scan_values import (
     epoch_time,
     plain_node,
 )
-from rept._jit import lean_kernel, step
+from rept._jit import lean_inline, lean_kernel
 from rept._model.edges import SECOND
 from rept._model.nodes import IPV4_BASE
 
@@ -50,7 +50,7 @@ _EQUALS, _BACKSLASH = b"=\\"
 _ERA = 788_918_400 * SECOND, 2_524_608_000 * SECOND
 
 
-@step
+@lean_inline
 def _key_at(data: Bytes, at: int) -> int:
     """The end of the key that starts at `at`, or -1. After it comes `=`, or `:` and a quote."""
     if not _LETTER[data[uint64(at)]]:
@@ -61,7 +61,7 @@ def _key_at(data: Bytes, at: int) -> int:
     return at if byte == _EQUALS or (byte == COLON and data[uint64(at + 1)] == QUOTE) else -1
 
 
-@step
+@lean_inline
 def _next_key(data: Bytes, at: int, end: int) -> tuple[int, int]:
     """The bounds of the first key after `at`, which are `end` and -1 if there is none."""
     while at < end:
@@ -73,8 +73,8 @@ def _next_key(data: Bytes, at: int, end: int) -> tuple[int, int]:
     return end, -1
 
 
-@step
-def _walk_pairs(data: Bytes, key: int, end: int, plans: Plans) -> tuple[int, int]:
+@lean_inline
+def _walk_pairs(data: Bytes, key: int, end: int, plans: ReadPlans) -> tuple[int, int]:
     """Note a line's wanted pairs, as `key_values.pairs_of` lists them."""
     count, shape, stop = 0, CODE_SEED, _key_at(data, key)
     if stop < 0:
@@ -112,7 +112,7 @@ def _walk_pairs(data: Bytes, key: int, end: int, plans: Plans) -> tuple[int, int
 
 
 @lean_kernel
-def scan_key_values(columns: Columns, plans: Plans, first: int) -> tuple[int, int, int]:
+def scan_key_values(columns: LineArrays, plans: ReadPlans, first: int) -> tuple[int, int, int]:
     data, ends, status = columns.data, columns.ends, columns.status
     end = ends[first - 1] if first else -1
     for row in range(first, len(ends)):
@@ -124,7 +124,7 @@ def scan_key_values(columns: Columns, plans: Plans, first: int) -> tuple[int, in
     return -1, 0, 0
 
 
-@step
+@lean_inline
 def _cell_kind(data: Bytes, start: int, end: int) -> int:
     """All that `lone_rows` asks about a cell, as a number; or -1 if Python has to look."""
     if end == start or (end == start + 1 and data[start] == MINUS):
@@ -151,8 +151,8 @@ def _cell_kind(data: Bytes, start: int, end: int) -> int:
     return 7 + (value in (1, 6, 17, 58))
 
 
-@step
-def _walk_cells(data: Bytes, at: int, end: int, plans: Plans) -> tuple[int, int]:
+@lean_inline
+def _walk_cells(data: Bytes, at: int, end: int, plans: ReadPlans) -> tuple[int, int]:
     """Note the cells of a line that has one kind of separator and exactly two IPv4 addresses."""
     end -= end > at and data[uint64(end - 1)] == RETURN
     count, shape, separator, addresses, earliest = 0, CODE_SEED, 0, 0, _ERA[1]
@@ -178,7 +178,7 @@ def _walk_cells(data: Bytes, at: int, end: int, plans: Plans) -> tuple[int, int]
 
 
 @lean_kernel
-def scan_flow_rows(columns: Columns, plans: Plans, first: int) -> tuple[int, int, int]:
+def scan_flow_rows(columns: LineArrays, plans: ReadPlans, first: int) -> tuple[int, int, int]:
     data, ends, status = columns.data, columns.ends, columns.status
     end = ends[first - 1] if first else -1
     for row in range(first, len(ends)):

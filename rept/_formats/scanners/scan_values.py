@@ -8,7 +8,7 @@ from numpy import uint64
 
 from rept._formats.limits import CONDITIONS, NAME_BYTES
 from rept._formats.rows import CODE_PRIME, CODE_SEED, EDGE, NO_TIME, TIME_TEXT, UNREAD, Bytes
-from rept._jit import step
+from rept._jit import lean_inline
 from rept._model.edges import MAX_TIME, SECOND, Int64s
 from rept._model.nodes import IPV4_BASE
 
@@ -19,13 +19,13 @@ SPAN_BITS = 11
 NO_NODE = -(1 << 63)
 
 
-@step
+@lean_inline
 def span(start: int, end: int) -> int:
     """A negative stand-in for text that Python will read: see `rept._formats.scanners.spans`."""
     return ~(start << SPAN_BITS | (end - start))
 
 
-@step
+@lean_inline
 def word_at(data: Bytes, at: int) -> uint64:
     """The eight bytes from `at` on, which must all be in `data`. LLVM makes one load of this."""
     word = uint64(0)
@@ -34,7 +34,7 @@ def word_at(data: Bytes, at: int) -> uint64:
     return word
 
 
-@step
+@lean_inline
 def digits(data: Bytes, at: int) -> tuple[int, int]:
     """The value of the digits at `at`, which overflows past 18 of them, and their end."""
     value = uint64(0)
@@ -46,7 +46,7 @@ def digits(data: Bytes, at: int) -> tuple[int, int]:
         at += 1
 
 
-@step
+@lean_inline
 def plain_node(data: Bytes, start: int) -> tuple[int, int]:
     """The key of the integer or IPv4 address at `start`, or -1, and where reading stopped."""
     value, at = digits(data, start)
@@ -64,7 +64,7 @@ def plain_node(data: Bytes, start: int) -> tuple[int, int]:
     return (IPV4_BASE + value if valid else -1), at
 
 
-@step
+@lean_inline
 def millionths(data: Bytes, at: int) -> tuple[int, int]:
     """The decimal fraction at `at`, if there is one, in whole millionths; and its end."""
     if data[uint64(at)] != DOT or not ZERO <= data[uint64(at + 1)] <= ZERO + 9:
@@ -78,7 +78,7 @@ def millionths(data: Bytes, at: int) -> tuple[int, int]:
     return value, digits(data, at)[1]
 
 
-@step
+@lean_inline
 def epoch_time(data: Bytes, start: int) -> tuple[int, int]:
     """The time that the unsigned number at `start` stands for, or NO_TIME; and its end."""
     whole, at = digits(data, start)
@@ -92,7 +92,7 @@ def epoch_time(data: Bytes, start: int) -> tuple[int, int]:
     return (whole if whole < 10**17 else whole // 1000), at
 
 
-@step
+@lean_inline
 def _after_duration(data: Bytes, start: int, end: int, unit: int, time: int) -> int:
     """`time` plus the number in `data[start:end]` of `unit` microseconds each, or NO_TIME."""
     whole, at = digits(data, start)
@@ -103,14 +103,14 @@ def _after_duration(data: Bytes, start: int, end: int, unit: int, time: int) -> 
     return time if at == end and time < MAX_TIME else NO_TIME
 
 
-@step
+@lean_inline
 def _two_digits(data: Bytes, at: int) -> int:
     """Their value, or a number too large for any part of a date."""
     tens, ones = np.int64(data[uint64(at)]) - ZERO, np.int64(data[uint64(at + 1)]) - ZERO
     return tens * 10 + ones if 0 <= tens <= 9 and 0 <= ones <= 9 else 9999  # type: ignore[return-value]
 
 
-@step
+@lean_inline
 def _days(year: int, month: int, day: int) -> int:
     """Days since the epoch. Years are counted from March, so that the leap day comes last."""
     if month < 3:
@@ -119,7 +119,7 @@ def _days(year: int, month: int, day: int) -> int:
     return year * 365 + leaps + (153 * (month - 3) + 2) // 5 + day - 719_469
 
 
-@step
+@lean_inline
 def _offset(data: Bytes, at: int, end: int) -> int:
     """The offset `Z`, `+hhmm` or `+hh:mm` in microseconds, or NO_TIME."""
     sign, length = data[uint64(at)], end - at
@@ -135,7 +135,7 @@ def _offset(data: Bytes, at: int, end: int) -> int:
     return (hours * 60 + minutes) * (60 * SECOND if sign == PLUS else -60 * SECOND)
 
 
-@step
+@lean_inline
 def any_time(data: Bytes, start: int, end: int, zone: int) -> int:
     """The epoch number or year-first time in `data[start:end]`, or NO_TIME.
 
@@ -169,7 +169,7 @@ def any_time(data: Bytes, start: int, end: int, zone: int) -> int:
     return (((days * 24 + hour) * 60 + minute) * 60 + second) * SECOND + fraction - offset
 
 
-@step
+@lean_inline
 def node_in(data: Bytes, start: int, end: int) -> int:
     """The key or the span of the node in `data[start:end]`, or NO_NODE."""
     if not 0 < end - start <= NAME_BYTES:
@@ -178,7 +178,7 @@ def node_in(data: Bytes, start: int, end: int) -> int:
     return key if key >= 0 and at == end else span(start, end)
 
 
-@step
+@lean_inline
 def host_in(data: Bytes, start: int, end: int) -> int:
     """As `node_in`, but without the port that may be joined to an IPv4 address."""
     if not 0 < end - start <= NAME_BYTES:
@@ -189,7 +189,7 @@ def host_in(data: Bytes, start: int, end: int) -> int:
     return key if key >= 0 and at == end else span(start, end)
 
 
-@step
+@lean_inline
 def marks_in(data: Bytes, start: int, end: int, bits: int, values: Int64s) -> int:
     """As `Where.marks`, for the text in `data[start:end]`. `values` are `Where.codes`."""
     code, hits = CODE_SEED, 0
@@ -202,7 +202,7 @@ def marks_in(data: Bytes, start: int, end: int, bits: int, values: Int64s) -> in
     return bits | (bits & hits) << CONDITIONS if end > start else 0
 
 
-@step
+@lean_inline
 def time_in(
     data: Bytes, start: int, end: int, duration: tuple[int, int, int], clock: tuple[int, bool]
 ) -> tuple[int, int]:

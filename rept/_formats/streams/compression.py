@@ -33,7 +33,7 @@ class _Zstd:
     """zstandard cannot limit its output, so it gets too little input to make much of."""
 
     # Four bytes can give 128 kB. Steps grow only while the output stays small.
-    _LEAST_STEP, _MOST_STEP = 32, 512
+    _LEAST_STRIDE, _MOST_STRIDE = 32, 512
 
     def __init__(self) -> None:
         import zstandard
@@ -45,9 +45,9 @@ class _Zstd:
         self.eof, self.unused_data = False, b""
 
     def pieces(self, data: bytes) -> Iterator[bytes]:
-        piece, stop, step = bytearray(), 0, self._LEAST_STEP
+        piece, stop, stride = bytearray(), 0, self._LEAST_STRIDE
         while stop < len(data):
-            start, stop = stop, stop + step
+            start, stop = stop, stop + stride
             try:
                 piece += (more := self._unpacker.decompress(data[start:stop]))
             except self._error as error:
@@ -56,7 +56,7 @@ class _Zstd:
                 self.eof, self.unused_data = True, self._unpacker.unused_data + data[stop:]
                 break
             small = len(more) < PIECE_BYTES // 4
-            step = min(2 * step, self._MOST_STEP) if small else self._LEAST_STEP
+            stride = min(2 * stride, self._MOST_STRIDE) if small else self._LEAST_STRIDE
             if len(piece) >= PIECE_BYTES:
                 yield bytes(piece)
                 piece.clear()

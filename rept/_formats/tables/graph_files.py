@@ -7,7 +7,7 @@ from rept._formats.options import ReadOptions
 from rept._formats.rows import shown
 from rept._formats.tables.cells import BLANKS
 from rept._formats.tables.columns import Columns
-from rept._formats.tables.layout import Layout, Rewrite
+from rept._formats.tables.layout import Rewrite, TableLayout
 from rept._model.errors import ReptError
 
 Numbered = list[tuple[int, str]]
@@ -27,7 +27,7 @@ def two_sided(what: str) -> str:
     return f"it is {what}: its two columns number different things, and it has no triangles"
 
 
-def graph_layout(comments: list[str], body: Numbered, options: ReadOptions) -> Layout | None:
+def graph_layout(comments: list[str], body: Numbered, options: ReadOptions) -> TableLayout | None:
     """The layout of a file that is in one of these formats."""
     banner = comments[0].lower() if comments else ""
     if options.format == "mtx" or re.match(r"%+\s*matrixmarket", banner):
@@ -55,15 +55,15 @@ def _edge_list(
     rewrite: Rewrite | None,
     skip: int = 0,
     entries: tuple[int, ...] = (),
-) -> Layout:
+) -> TableLayout:
     width = max(2, min(map(len, sample), default=2))
     columns = Columns(0, 1, why=_WHY)
-    return Layout(
+    return TableLayout(
         title, BLANKS, width, columns, None, skip, None, True, entries=entries, rewrite=rewrite
     )
 
 
-def _matrix_market(comments: list[str], body: Numbered) -> Layout:
+def _matrix_market(comments: list[str], body: Numbered) -> TableLayout:
     number, line = body[0]
     if comments and "array" in comments[0].lower().split():
         raise ReptError("a dense Matrix Market array lists no edges; save it in coordinate form")

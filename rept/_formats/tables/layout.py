@@ -12,7 +12,7 @@ Rewrite = Callable[[bytes], bytes]
 
 
 @dataclass(frozen=True)
-class Layout:
+class TableLayout:
     title: str
     separator: str
     width: int

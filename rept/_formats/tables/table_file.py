@@ -10,7 +10,7 @@ from rept._formats.rows import EDGE, NO_RECORD, Edge, Rows, shown
 from rept._formats.streams.lines import Lines
 from rept._formats.tables.cells import BLANKS, is_plain
 from rept._formats.tables.columns import listed
-from rept._formats.tables.layout import Layout
+from rept._formats.tables.layout import TableLayout
 from rept._formats.tables.quoted_lines import one_row_a_line
 from rept._formats.tables.table_rows import LayoutChanged, TableRows
 from rept._formats.times import TimeReader
@@ -23,7 +23,7 @@ _FORMATTED = re.compile(r"\d+[.,]\d+|\d{1,3}(?:[,.' \xa0\u202f]\d{3}){1,2}")
 class TableFile:
     """Reads the file's blocks by its layout, and warns of what looks wrong."""
 
-    def __init__(self, file: Input, layout: Layout, times: TimeReader) -> None:
+    def __init__(self, file: Input, layout: TableLayout, times: TimeReader) -> None:
         self._file, self._layout, self._rows = file, layout, TableRows(layout, times, file.options)
         where = Where(file.options)
         if file.is_alone:

@@ -23,7 +23,7 @@ from rept._formats.tables.cells import (
 from rept._formats.tables.columns import choose_columns
 from rept._formats.tables.graph_files import Numbered, graph_layout
 from rept._formats.tables.headings import Headings
-from rept._formats.tables.layout import Layout, Rewrite
+from rept._formats.tables.layout import Rewrite, TableLayout
 from rept._formats.times import TimeReader, is_number
 from rept._model.errors import ReptError
 
@@ -54,7 +54,7 @@ def has_known_header(lines: list[str], options: ReadOptions) -> bool:
     return any(Headings(cells).node_pairs(options) for cells in rows)
 
 
-def find_layout(lines: list[str], options: ReadOptions, *, complete: bool) -> Layout | None:
+def find_layout(lines: list[str], options: ReadOptions, *, complete: bool) -> TableLayout | None:
     """The layout of the table that starts with `lines`, or None if they are all comments.
 
     `complete` says that no more lines follow.
@@ -78,7 +78,7 @@ def _encoded(line: str) -> bytes:
 
 def _rewritten(
     lines: list[str], rewrite: Rewrite, options: ReadOptions, complete: bool
-) -> Layout | None:
+) -> TableLayout | None:
     text = rewrite(_encoded("\n".join([*lines, ""]))).decode("utf-8", "surrogatepass")
     layout = _find(text.split("\n"), options, complete)
     return layout and replace(layout, rewrite=rewrite)
@@ -90,7 +90,7 @@ def _without_attributes(block: bytes) -> bytes:
 
 def _behind_syslog(
     lines: list[str], start: list[bytes], options: ReadOptions, complete: bool
-) -> Layout | None:
+) -> TableLayout | None:
     """The layout of rows behind a syslog header, whose time stands in if the rows have none."""
     layout = _rewritten(lines, syslog.without_headers, options, complete)
     if layout is None:
@@ -109,7 +109,7 @@ def _behind_syslog(
     return replace(layout, title=f"{layout.title} behind syslog headers")
 
 
-def _find(lines: list[str], options: ReadOptions, complete: bool) -> Layout | None:
+def _find(lines: list[str], options: ReadOptions, complete: bool) -> TableLayout | None:
     filled = [(n, line) for n, line in enumerate(lines) if line.strip(' \t\r,;|"')]
     body = [(n, line) for n, line in filled if not is_comment(line)]
     if not body:
@@ -151,7 +151,7 @@ def _find(lines: list[str], options: ReadOptions, complete: bool) -> Layout | No
 
 def _without_header(
     separator: str, skip: int, rows: Cells, options: ReadOptions, complete: bool
-) -> Layout:
+) -> TableLayout:
     """The layout of rows of which the first may still be no edge."""
     guesses = options.format == "auto" and not options.src and not options.dst
     if guesses:
@@ -182,7 +182,7 @@ def _without_header(
 
 def _layout(
     separator: str, header: list[str] | None, skip: int, rows: Cells, options: ReadOptions
-) -> Layout:
+) -> TableLayout:
     width = len(header) if header else _usual_width(rows)
     if header and _usual_width(rows) > width:
         header = _widened(header, rows[:_SHAPE_ROWS], separator, options)
@@ -204,10 +204,12 @@ def _layout(
         mostly(WHOLE_FLOAT.fullmatch, [row[column] for row in sample], 0.95)
         for column in (columns.src, columns.dst)
     )
-    return Layout(title, separator, width, columns, header, skip, flow, numbered, addresses, floats)
+    return TableLayout(
+        title, separator, width, columns, header, skip, flow, numbered, addresses, floats
+    )
 
 
-def _check_plausible(layout: Layout, rows: Cells) -> None:
+def _check_plausible(layout: TableLayout, rows: Cells) -> None:
     """Any text splits into words, so names without a header have to come in tidy rows."""
     _refuse_listing(layout, rows)
     if layout.numbered:
@@ -236,7 +238,7 @@ def _check_plausible(layout: Layout, rows: Cells) -> None:
         )
 
 
-def _refuse_listing(layout: Layout, rows: Cells) -> None:
+def _refuse_listing(layout: TableLayout, rows: Cells) -> None:
     """In what nfdump and ra print by default, the first columns would pass for nodes."""
     full = [(number, cells) for number, cells in rows if len(cells) == layout.width]
     arrows = [

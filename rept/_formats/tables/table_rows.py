@@ -23,7 +23,7 @@ from rept._formats.scanners.scan_table import Shape, mark_rows, scan_pairs, scan
 from rept._formats.scanners.spans import remembering, resolve_times, resolving
 from rept._formats.streams.lines import Lines
 from rept._formats.tables.cells import BLANKS, SEPARATORS, is_comment, is_plain, split
-from rept._formats.tables.layout import Layout
+from rept._formats.tables.layout import TableLayout
 from rept._formats.tables.table_layout import WHOLE_FLOAT
 from rept._formats.tables.time_columns import Run
 from rept._formats.times import TimeReader, may_be_unset, plus_duration
@@ -52,7 +52,7 @@ def legacy_text(text: str) -> str:
 class TableRows:
     """`read` defines what a line gives. `scan` gives the same for most lines, much faster."""
 
-    def __init__(self, layout: Layout, times: TimeReader, options: ReadOptions) -> None:
+    def __init__(self, layout: TableLayout, times: TimeReader, options: ReadOptions) -> None:
         self._where = Where(options)
         self._tests = self._where.tests(layout.columns.names, columns=True)
         self.answered = functools.reduce(operator.or_, (bits for _, bits in self._tests), 0)
