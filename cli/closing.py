@@ -1,4 +1,4 @@
-"""`rept count --lateness`: closes windows as the input goes by, on the job's clock."""
+"""`rept count --lateness`: closes windows as the input goes by, by the event-time clock."""
 
 import math
 import time
@@ -8,10 +8,10 @@ import numpy as np
 
 from rept._counting import Counting, WindowResult
 from rept._model.edges import MAX_TIME, SECOND, EdgeBatch, Int64s
-from rept._model.schedule import Schedule
 from rept._model.settings import Settings, format_duration
 from rept._output.records import iso_time
-from rept.operators.event_time import LOOKBACK, Clock
+from rept._windows.clock import LOOKBACK, Clock
+from rept._windows.schedule import Schedule
 
 # The clock is read at fixed places in the input, so that the answer does not depend on how the
 # input is cut into batches: often while a window may be about to close, and otherwise seldom.
@@ -20,7 +20,7 @@ _LONGEST_TICK_SECONDS = 2.0
 
 
 class Closing:
-    """Feeds `counting`, and treats the input as a topic with one partition. See docs/time.md."""
+    """Feeds `counting`, and moves its mark by the records' times. See docs/time.md."""
 
     def __init__(
         self,
@@ -35,10 +35,8 @@ class Closing:
         """The records that came after their window had closed."""
         self._counting, self._warn, self._now = counting, warn, now
         self._schedule, self._lateness = Schedule(settings), round(lateness * SECOND)
-        self._windows = self._schedule.windows
         self._watched_since = self._ticked = now()
         self._clock = Clock(lateness, idle, self._ticked)
-        self._clock.saw_topic(self._ticked, self._ticked, {0: False}, self._ticked)
         self._unseen = np.empty(0, np.int64)
         """The latest times that the clock has not been shown."""
         self._records, self._mark, self._warn_from = 0, -MAX_TIME, 1
@@ -75,7 +73,7 @@ class Closing:
             # This process was busy or suspended, and cannot vouch that the pipe was silent.
             self._watched_since = now
         self._ticked = now
-        self._clock.saw_topic(now, self._watched_since, {0: True}, now)
+        self._clock.saw_pauses(now, self._watched_since, {0: True}, now)
         if self._closes(mark := self._clock.mark(now)):
             yield from self._advance(mark)
 
@@ -101,13 +99,8 @@ class Closing:
 
     def _add(self, edges: EdgeBatch) -> None:
         assert edges.time is not None
-        if self._windows.seconds is not None:
-            late = edges.time < self._windows.start(self._windows.number(self._mark))
-            if late.any():
-                self._reject(edges.time[late])
-                edges = edges.take(~late)
-        if len(edges):
-            self._counting.add(edges)
+        if (late := self._counting.add(edges)) is not None:
+            self._reject(edges.time[late])
 
     def _reject(self, times: Int64s) -> None:
         """Warn of the first late record, and again whenever their number has grown tenfold."""

@@ -9,6 +9,7 @@ sender has no more edges to send. A `sender` is the number of the shard that sen
 
 from dataclasses import dataclass, field
 
+from rept._core.capped.totals import Filtered
 from rept._core.estimates import Summary
 from rept._core.shard import Partial
 from rept._model.edges import MAX_TIME, EdgeBatch, Int64s
@@ -27,9 +28,9 @@ class PartitionProgress:
     log_start: int
     """The partition's first offset, if offsets before the run were left out; else 0."""
     first_time: int
-    """The time that the run's first edges suggest."""
+    """The median timestamp of the run's first few edges."""
     times: Int64s
-    """Of the run's last edges, in the partition's order."""
+    """The timestamps of the run's last edges, in the partition's order."""
 
 
 @dataclass
@@ -45,19 +46,9 @@ class DecodedEdges:
     edges: EdgeBatch | None = None
     positions: Positions | None = None
     tally: Tally | None = None
-    """Of the whole frame, so only shard 0 gets it."""
+    """The tally of the whole frame, so only shard 0 gets it."""
     counts: Int64s | None = None
     """The records that each edge stands for, all of its own second; or None for one each."""
-
-
-@dataclass
-class Filtered:
-    """What one shard's capped repeat filter knows of a window."""
-
-    exact: bool
-    """Whether it dropped nothing but repeats."""
-    nodes: bytes
-    """Its sketch of the distinct nodes."""
 
 
 @dataclass
@@ -89,7 +80,7 @@ class DistinctStatus:
     tally: Tally
     lost_offsets: int = 0
     losses: list[Loss] = field(default_factory=list)
-    """Each partition's latest since the job was started."""
+    """Each partition's latest loss since the job was started."""
     open_transaction: OpenTransaction | None = None
 
 
@@ -102,7 +93,7 @@ class DistinctEdges:
     edges: list[tuple[int, EdgeBatch]]
     """Each batch with the number of its window."""
     closed: list[ClosedWindow]
-    """With the records that the sender alone has seen."""
+    """The windows and steps that the mark has passed, each with the sender's own records."""
     ended: bool
     """Whether the sender has reached the end that --until-end noted."""
     status: DistinctStatus
@@ -130,7 +121,7 @@ class CountStatus:
     ended: bool
     running: OpenWindow | None
     filters: list[DistinctStatus]
-    """Those of the distinct stage, which only shard 0 passes on."""
+    """The metrics of the distinct stage, which only shard 0 passes on."""
 
 
 @dataclass
@@ -150,4 +141,4 @@ class Summaries:
     windows: list[tuple[ClosedWindow, Summary]]
     ended: bool
     statuses: list[CountStatus]
-    """Those of the count stage, which only shard 0 passes on, once it has them all."""
+    """The metrics of the count stage, which only shard 0 passes on, once it has them all."""

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from rept._core.plans import plan_for
+from rept._core.plans import estimator_for
 from rept._core.shard import Partial
 from rept._output.records import heading, node_lines, summarised
 from rept.operators.layout import Layout
@@ -21,7 +21,7 @@ class ReduceStage:
 
     def __init__(self, layout: Layout, number: int, journal: Journal) -> None:
         self._layout, self._number, self._journal = layout, number, journal
-        self._plan = plan_for(layout.settings)
+        self._estimator = estimator_for(layout.settings)
         self._gather = Gather(Partial, layout.shards, journal)
         self._statuses: dict[int, CountStatus] = {}
 
@@ -32,7 +32,7 @@ class ReduceStage:
             if (partials := self._gather.add(window.key, message.sender, share)) is None:
                 continue
             running = window.until is not None
-            nodes, summary = summarised(self._plan, settings, partials, running=running)
+            nodes, summary = summarised(self._estimator, settings, partials, running=running)
             summaries.append((window, summary))
             if nodes and self._layout.node_records and not running:
                 head = heading(settings.window_seconds, window.number, settings.slide_seconds)

@@ -15,7 +15,7 @@ from typing import NamedTuple
 from rept._core.recent_edges import RecentEdges
 from rept._model.edges import MAX_TIME, SECOND, EdgeBatch, Int64s
 from rept._model.settings import Settings
-from rept.operators.event_time import NEVER, SKEW_SECONDS
+from rept._windows.clock import NEVER, SKEW_SECONDS
 from rept.operators.layout import Layout
 from rept.operators.messages import PartitionProgress
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from itertools import groupby
 
 from rept._core.estimates import Summary, estimate_total, reduce_window
-from rept._core.plans import plan_for
+from rept._core.plans import estimator_for
 from rept._model.edges import MAX_TIME
 from rept._model.tally import Tally
 from rept._output.records import Record, Reporter, leading_nodes
@@ -38,7 +38,7 @@ class ReportStage:
 
     def __init__(self, layout: Layout, number: int, journal: Journal) -> None:
         self._settings, self._journal = layout.settings, journal
-        self._plan = plan_for(layout.settings)
+        self._estimator = estimator_for(layout.settings)
         self._gather = Gather(Summary, layout.shards, journal)
         self._head = journal.head(_Head)
         # This stage alone has the same key at any --shards, so its head is what refuses a change.
@@ -53,7 +53,7 @@ class ReportStage:
         self._statuses = message.statuses or self._statuses
         for window, share in message.windows:
             if (summaries := self._gather.add(window.key, message.sender, share)) is not None:
-                estimate = reduce_window(self._plan, summaries, leading_nodes(self._settings))
+                estimate = reduce_window(self._estimator, summaries, leading_nodes(self._settings))
                 records.append(
                     self._reporter.record(
                         window.number,
@@ -110,10 +110,10 @@ class ReportStage:
         """The open window's m, and its triangles so far."""
         running = [status.running for status in self._statuses if status.running]
         if not running:
-            return self._plan.first_m, 0
+            return self._estimator.first_m, 0
         window = max(shard.number for shard in running)
         running = [shard for shard in running if shard.number == window]
-        estimate, _ = estimate_total(self._plan, [shard.sums for shard in running])
+        estimate, _ = estimate_total(self._estimator, [shard.sums for shard in running])
         return max(shard.m for shard in running), round(estimate.item())
 
 

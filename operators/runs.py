@@ -8,7 +8,7 @@ from collections.abc import Callable, Collection
 import numpy as np
 
 from rept._model.edges import Int64s
-from rept.operators.event_time import LOOKBACK, NEVER
+from rept._windows.clock import LOOKBACK, NEVER
 from rept.operators.messages import PartitionProgress
 from rept.operators.wire.frames import Records
 

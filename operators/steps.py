@@ -1,13 +1,12 @@
-"""The steps of --every in the `count` box, where the accounts of all senders meet."""
+"""Adds up, in the `count` box, the records that each shard of `distinct` saw in each step."""
 
-from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 
-from rept._core.capped.node_sketch import NodeSketch
+from rept._core.capped.totals import Filtered
 from rept._model.edges import MAX_TIME
 from rept._model.settings import Settings
 from rept._model.windows import Windows
-from rept.operators.messages import ClosedWindow, DistinctEdges, Filtered
+from rept.operators.messages import ClosedWindow, DistinctEdges
 
 
 @dataclass
@@ -25,11 +24,14 @@ class StoredSteps:
 
 
 class Steps:
-    """Sums what the shards of `distinct` say of each step. `marks` are theirs, as stored."""
+    """Collects the steps of --every until all senders have passed them.
+
+    `marks` are the senders' marks before a restart.
+    """
 
     def __init__(self, settings: Settings, stored: StoredSteps, marks: list[int]) -> None:
         self._windows = Windows(settings.window_seconds, settings.slide_seconds)
-        self._seed, self.stored = settings.seed, stored
+        self.stored = stored
         if stored.every_seconds != settings.every_seconds:
             first = self._windows.number(max(marks) - 1) + 1 if marks else -MAX_TIME
             self.stored = StoredSteps(settings.every_seconds, first=first)
@@ -59,19 +61,9 @@ class Steps:
         return passed
 
     def _sum(self, parts: list[ClosedWindow]) -> ClosedWindow:
-        filters = [part.filtered for part in parts if part.filtered]
         return replace(
             parts[0],
             records=sum(part.records for part in parts),
             complete=all(part.complete for part in parts),
-            filtered=merged(filters, self._seed) if filters else None,
+            filtered=Filtered.merged([part.filtered for part in parts if part.filtered]),
         )
-
-
-def merged(filters: Iterable[Filtered], seed: int) -> Filtered:
-    """What the capped filters know together. Their accounts may overlap."""
-    nodes, exact = NodeSketch(seed), True
-    for each in filters:
-        nodes.merge(each.nodes)
-        exact &= each.exact
-    return Filtered(exact, nodes.dump())

@@ -9,9 +9,10 @@ from typing import Any
 
 from rept._model.edges import MAX_TIME, SECOND, Int64s
 from rept._model.errors import ReptError
-from rept.operators.event_time import NEVER, Clock
+from rept._windows.clock import NEVER, Clock
 from rept.operators.layout import Layout
 from rept.operators.messages import PartitionProgress
+from rept.operators.topic_clock import TopicClock
 from rept.operators.topic_view import Loss, OpenTransaction, PartitionView, TopicView
 
 # Records that the source had fetched before they were deleted may still be on their way.
@@ -54,19 +55,19 @@ def released_place(partitions: list[Any], now: float) -> Place:
 
 
 class TopicProgress:
-    """One shard's account of the topic. `stored` is None in a new state."""
+    """Tracks one shard's offsets, losses and event time. `stored` is None in a new state."""
 
     def __init__(self, layout: Layout, stored: Place | None, now: float) -> None:
         self._layout, self._lateness = layout, round(layout.lateness_seconds * SECOND)
         place = stored or self._entered(now)
-        self._clock = Clock(layout.lateness_seconds, layout.idle_seconds, now, place.clock)
+        self._clock = TopicClock(layout.lateness_seconds, layout.idle_seconds, now, place.clock)
         self._offsets = dict(zip(place.partitions, place.offsets, strict=True))
         self._topic_id, self._gaps = place.topic_id, place.gaps
         self.lost_offsets = place.lost_offsets
         self.from_time = place.from_time
         """Records before it are skipped, for --start-from."""
         self.losses: list[Loss] = []
-        """Those that the caller has not yet taken."""
+        """The losses that the caller has not yet published."""
         self.open_transaction: OpenTransaction | None = None
         self._started, self._read_at = now, dict[int, float]()
         self._overtaken: dict[int, float] = {}
@@ -114,9 +115,9 @@ class TopicProgress:
         self._pass_markers(self._layout.noted, number)
 
     def _end_gaps(self, number: int, time: int, now: float) -> None:
-        """What was lost before records of this time was not much later than they are.
+        """Ends the partition's open gaps at `time`, the first timestamp after them, plus lateness.
 
-        Once the whole topic has been read, the next records of any partition show that.
+        Once the whole topic has been read, a record of any partition ends every gap.
         """
         for gap in self._gaps:
             if gap.partition == number or (gap.partition is not None and self._caught_up):
@@ -125,7 +126,7 @@ class TopicProgress:
         self._caught_up = False
 
     def _pass_markers(self, view: TopicView | None, number: int) -> None:
-        """Transaction markers after the last record are accounted for, though none arrives."""
+        """Moves the offset past trailing transaction markers, which a reader never gets."""
         if view and number < len(view.partitions):
             partition = view.partitions[number]
             if partition.tail <= self._offsets[number] < partition.stable:
@@ -151,7 +152,7 @@ class TopicProgress:
             drained[number] = self._offsets[number] >= tail and stable == end
         self._caught_up = all(drained.values())
         self._watch_transactions(view)
-        self._clock.saw_topic(view.at, view.since, drained, now)
+        self._clock.saw_pauses(view.at, view.since, drained, now)
 
     def _wanted(self, number: int, tail: int) -> int:
         until = self._layout.until
@@ -216,7 +217,7 @@ class TopicProgress:
         return not any(gap.first < end and start <= gap.last for gap in gaps)
 
     def _held_back(self) -> list[Gap]:
-        """--until-end does not wait for an open transaction, nor for the records behind it."""
+        """The gaps that --until-end leaves where it stops at an open transaction."""
         noted = self._layout.noted
         if self._layout.until is None or noted is None:
             return []

@@ -7,11 +7,14 @@ Flink finds stored state by uid, so never change one. Topics.java has three more
 from pyflink.datastream import DataStream
 
 from rept._formats.options import ReadOptions
+from rept.operators.count import CountStage
+from rept.operators.distinct import DistinctStage
 from rept.operators.functions import DecodeFunction, Probe, ShardFunction, Stage
 from rept.operators.jvm import handles
 from rept.operators.jvm.handles import BYTES
 from rept.operators.layout import MAX_PARALLELISM, Layout
-from rept.operators.stages import stages_for
+from rept.operators.reduce import ReduceStage
+from rept.operators.report import ReportStage
 
 
 def batched(records: DataStream, parallelism: int, *, chained: bool = False) -> DataStream:
@@ -30,18 +33,17 @@ def counted(
     def keyed(source: DataStream, route: str, stage: type[Stage], uid: str, n: int) -> DataStream:
         # State made with another --shards lies under other keys, and so looks empty. Only distinct
         # can detect that, since only it is sure to have stored something.
-        restored = layout.expects_state and stage is stages.distinct
+        restored = layout.expects_state and stage is DistinctStage
         function = ShardFunction(stage, layout, handles.shard_keys(n, MAX_PARALLELISM), restored)
         shards = handles.to_shards(source, n, MAX_PARALLELISM, route)
         return _named(shards.process(function, BYTES), uid).set_max_parallelism(MAX_PARALLELISM)
 
-    stages = stages_for(layout.settings)
     decoded = _named(frames.process(DecodeFunction(layout, reading, probe), BYTES), "rept decode")
     decoded.set_parallelism(handles.parallelism_of(frames))
-    distinct = keyed(decoded, "rept to distinct", stages.distinct, "rept distinct", layout.shards)
-    counters = keyed(distinct, "rept to count", stages.counting, "rept count", layout.shards)
-    nodes = keyed(counters, "rept to reduce", stages.reduce, "rept reduce", layout.shards)
-    windows = keyed(nodes, "rept to report", stages.report, "rept report", 1).set_parallelism(1)
+    distinct = keyed(decoded, "rept to distinct", DistinctStage, "rept distinct", layout.shards)
+    counters = keyed(distinct, "rept to count", CountStage, "rept count", layout.shards)
+    nodes = keyed(counters, "rept to reduce", ReduceStage, "rept reduce", layout.shards)
+    windows = keyed(nodes, "rept to report", ReportStage, "rept report", 1).set_parallelism(1)
     return handles.leaving(windows, "rept windows").union(
         handles.leaving(nodes, "rept nodes"),
         handles.leaving(distinct, "rept late"),

@@ -6,12 +6,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from rept._core.capped.window import CappedWindow
 from rept._core.estimates import NodeEstimates, reduce_nodes, reduce_window
-from rept._core.plans import plan_for
-from rept._core.repeat_filter import Distinct
-from rept._core.shard import Shard
+from rept._core.plans import estimator_for
 from rept._core.threads import cores
+from rept._core.window_counter import WindowCounter
 from rept._model.edges import EdgeBatch
 from rept._model.memory import parse_size
 from rept._model.nodes import keys_of
@@ -80,10 +78,17 @@ class TriangleCounter:
         assume_distinct: bool = False,
     ) -> None:
         cap = parse_size(memory) if isinstance(memory, str) else memory
-        settings = Settings(memory=cap, m=m, budget=budget, c=c, method=method, seed=seed)
-        self._plan = plan_for(settings)
-        self._distinct = None if assume_distinct or cap else Distinct(timed=False)
-        self._shard = (CappedWindow if cap else Shard)(settings, threads=cores())
+        settings = Settings(
+            memory=cap,
+            m=m,
+            budget=budget,
+            c=c,
+            method=method,
+            seed=seed,
+            assume_distinct=assume_distinct,
+        )
+        self._estimator = estimator_for(settings)
+        self._counter = WindowCounter(settings, threads=cores())
         self._records = 0
 
     def add(self, src: Any, dst: Any = None) -> None:
@@ -102,12 +107,12 @@ class TriangleCounter:
             raise ValueError(f"src has {len(u):,} rows, but dst has {len(v):,}")
         edges = EdgeBatch(u, v, None, u_names | v_names).take(u != v)
         self._records += len(edges)
-        self._shard.add(edges if self._distinct is None else self._distinct.add(edges))
+        self._counter.add(edges)
 
     def estimate(self) -> Estimate:
         """The answer for all edges so far. More can be added afterwards."""
-        nodes, summary = reduce_nodes(self._plan, self._shard.partials(), 0)
-        window = reduce_window(self._plan, [summary], 0)
+        nodes, summary = reduce_nodes(self._estimator, self._counter.counters(), 0)
+        window = reduce_window(self._estimator, [summary], 0)
         return Estimate(
             triangles=window.triangles,
             low=window.low,

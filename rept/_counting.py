@@ -1,15 +1,29 @@
-"""Counting a stream in this process, by the same steps as the Flink job."""
+"""The driver of `rept count`: the job's window engine and samplers, in this one process."""
 
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 
+import numpy as np
+from numpy.typing import NDArray
+
+from rept._core import triangle_free
 from rept._core.estimates import NodeEstimates
+from rept._core.plans import estimator_for
 from rept._core.threads import ahead
+from rept._core.whole_window import exact_up_to
 from rept._model.edges import MAX_TIME, EdgeBatch
 from rept._model.memory import ADVISE_CAP_FROM, CAP_ADVICE
 from rept._model.settings import NO_STEPS, Settings
-from rept._open_windows import Counted, OpenWindows, Progress, open_windows
+from rept._open_window import OpenWindow, is_static
 from rept._output.records import Record, Reporter
+from rept._windows.hold import ANY_SIZE, Hold, Released, SpillingHold, TableHold
+from rept._windows.schedule import Schedule, Stop
+from rept._windows.windower import Windower
+
+Progress = Callable[[float, float | None], None]
+"""A callback that gets how much work is done, and how much there is."""
+
+_CHUNK = 1 << 18
 
 
 @dataclass
@@ -31,38 +45,98 @@ class Counting:
 
     def __init__(self, settings: Settings, warn: Callable[[str], None] = _ignore) -> None:
         self._settings, self._warn = settings, warn
-        self._reporter = Reporter(settings)
-        self._windows: OpenWindows | None = None
+        self._estimator, self._reporter = estimator_for(settings), Reporter(settings)
+        schedule = Schedule(settings)
+        self._windows, self._hold = schedule.windows, _hold_for(settings, schedule)
+        self._windower = Windower(schedule, self._hold, tally_on_release=bool(settings.memory))
+        self._open: dict[int, OpenWindow] = {}
+        self._untimed: int | None = None
+        """For input without times, which is counted in its own order: the records so far."""
 
-    def add(self, edges: EdgeBatch) -> None:
-        """The edges may be in any order, but none may belong to a window that has closed."""
-        if self._windows is None:
-            if edges.time is None:
-                if self._settings.every_seconds or self._settings.slide_seconds:
-                    self._warn(NO_STEPS)
-                self._settings = self._settings.untimed()
-                self._reporter = Reporter(self._settings)
-            self._windows = open_windows(self._settings, self._held, timed=edges.time is not None)
-        self._windows.add(edges)
+    def add(self, edges: EdgeBatch) -> NDArray[np.bool_] | None:
+        """Takes edges in any order. If any are late, returns which; those are not counted."""
+        if edges.time is None:
+            self._add_untimed(edges)
+            return None
+        late = self._windower.add(edges)
+        self._mind_memory(0)
+        return late
+
+    def _add_untimed(self, edges: EdgeBatch) -> None:
+        if self._untimed is None:
+            if self._settings.every_seconds or self._settings.slide_seconds:
+                self._warn(NO_STEPS)
+            self._settings, self._untimed = self._settings.untimed(), 0
+            self._reporter = Reporter(self._settings)
+            self._open[0] = OpenWindow(self._settings, self._estimator, repeated=True)
+        self._untimed += len(edges)
+        self._open[0].add(edges)
+        self._mind_memory(self._open[0].nbytes)
 
     def advance(
         self, mark: int = MAX_TIME, progress: Progress = _ignore, *, complete: bool = True
     ) -> Iterator[WindowResult]:
-        """Give the windows and the steps that end by `mark`, by default all, in time order."""
+        """Gives the windows and the steps that end by `mark`, by default all, in time order."""
+        if self._untimed is not None:
+            if mark == MAX_TIME:
+                yield self._result(Stop(mark, 0, self._untimed, None), complete)
+            return
+        if self._settings.memory is None:
+            # A release scans a whole table, so it is only worth it where a result can be due.
+            mark = self._windower.schedule.before(mark)
+        done, total = 0, 0 if progress is _ignore else len(self._hold)
+        for item in self._windower.advance(mark):
+            if isinstance(item, Stop):
+                yield self._result(item, complete)
+            else:
+                for rows in self._count(item):
+                    progress(done := done + rows, total)
+            del item  # frees the edges before their window is counted
 
-        def result(window: Counted) -> WindowResult:
-            number, records, nodes, estimate, until = window
-            record = self._reporter.record(
-                number, records, estimate, complete=complete, until=until
-            )
-            return WindowResult(record, nodes)
+    def _count(self, released: Released) -> Iterator[int]:
+        """Adds the edges to each window that holds them. Yields the rows of each chunk."""
+        windows, size = [], len(released.edges)
+        for number in self._windows.holding(self._windows.number(released.first)):
+            if number not in self._open:
+                repeated = released.repeated or self._windows.overlap > 1
+                self._open[number] = OpenWindow(self._settings, self._estimator, repeated=repeated)
+            windows.append(self._open[number])
+        for chunk in released.edges.chunks(_CHUNK):
+            for window in windows:
+                window.add(chunk)
+            if size > triangle_free.MOST_RECORDS:
+                self._mind_memory(24 * size + sum(window.nbytes for window in windows))
+            yield len(chunk)
 
-        return map(result, self._windows.advance(mark, progress) if self._windows else ())
+    def _result(self, stop: Stop, complete: bool) -> WindowResult:
+        if stop.until is None:
+            window, records = self._open.pop(stop.window), stop.records
+        else:
+            window = self._open[stop.window]
+            window.records = records = window.records + stop.records
+        nodes, estimate = window.result(running=stop.until is not None)
+        record = self._reporter.record(
+            stop.window, records, estimate, complete=complete, until=stop.until
+        )
+        return WindowResult(record, nodes)
 
-    def _held(self, size: int) -> None:
-        if size > ADVISE_CAP_FROM:
+    def _mind_memory(self, counting: int) -> None:
+        """Advises a cap, once, when the hold and so many bytes of counters have grown large."""
+        if self._settings.memory is None and self._hold.nbytes + counting > ADVISE_CAP_FROM:
             warn, self._warn = self._warn, _ignore
             warn(CAP_ADVICE)
+
+
+def _hold_for(settings: Settings, schedule: Schedule) -> Hold:
+    if settings.memory is not None:
+        return SpillingHold(settings.shares.waiting)
+    # An exact count needs no order. With --slide, a pane's size does not tell its windows'.
+    exact = exact_up_to(settings) if is_static(settings) and not settings.assume_distinct else 0
+    return TableHold(
+        schedule.windows,
+        filter_from=ANY_SIZE if settings.assume_distinct else triangle_free.MOST_RECORDS,
+        unordered_up_to=exact if settings.overlap == 1 or exact == ANY_SIZE else 0,
+    )
 
 
 def count_batches(batches: Iterable[EdgeBatch], settings: Settings) -> Iterator[WindowResult]:

@@ -18,6 +18,7 @@ LAYERS = [
     "rept._output",
     "rept._alerts",
     "rept._formats",
+    "rept._windows",
     "rept._core",
     "rept._model",
     "rept._jit",

@@ -22,7 +22,10 @@ _NEEDED = (
     "rept.job.kafka.probe",
     "rept.operators.decode",
     "rept.operators.functions",
-    "rept.operators.stages",
+    "rept.operators.count",
+    "rept.operators.distinct",
+    "rept.operators.reduce",
+    "rept.operators.report",
 )
 
 

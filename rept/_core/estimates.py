@@ -8,7 +8,7 @@ import numpy as np
 from rept._core.capped.chances import ONE
 from rept._core.capped.totals import Totals
 from rept._core.intervals import interval
-from rept._core.plans import Floats, Plan, Sums
+from rept._core.plans import Estimator, Floats, Sums
 from rept._core.shard import Partial
 from rept._model.edges import Int64s
 from rept._model.nodes import names_of
@@ -96,16 +96,18 @@ def column_totals(sums: Sums) -> list[float]:
     return [column.sum().item() for column in sums]
 
 
-def estimate_total(plan: Plan, totals: Sequence[Sequence[float]]) -> tuple[Floats, Floats]:
+def estimate_total(
+    estimator: Estimator, totals: Sequence[Sequence[float]]
+) -> tuple[Floats, Floats]:
     """The global estimate and variance, each of length 1, from the parts' `column_totals`."""
     tau, tau_rest, eta, spread = (sum(column) for column in zip(*totals, strict=True))
     # A triangle was counted at its three nodes, and a pair at the two ends of its shared edge.
     whole = (tau // 3, tau_rest // 3, eta / 2, spread / 3)
-    return plan.estimate(Sums._make(np.array([value]) for value in whole))
+    return estimator.estimate(Sums._make(np.array([value]) for value in whole))
 
 
 def reduce_nodes(
-    plan: Plan, partials: Sequence[Partial], leading: int
+    estimator: Estimator, partials: Sequence[Partial], leading: int
 ) -> tuple[NodeEstimates, Summary]:
     """Add every shard's partial for one part of the nodes."""
     first = partials[0]
@@ -121,9 +123,9 @@ def reduce_nodes(
             for total, column in zip(sums, partial.sums, strict=True):
                 np.add.at(total, rows, column)
             names.update(partial.names)
-    triangles, variance = plan.estimate(sums)
+    triangles, variance = estimator.estimate(sums)
     rows = np.flatnonzero(triangles > 0)
-    triangles, low, high = _bounded(triangles[rows], variance[rows], plan.unit(first.m))
+    triangles, low, high = _bounded(triangles[rows], variance[rows], estimator.unit(first.m))
     nodes = NodeEstimates(keys[rows], names, triangles, low, high, degree[rows])
     return nodes, Summary(
         m=first.m,
@@ -158,15 +160,17 @@ def _reduce_capped_nodes(
     return nodes, Summary(totals.m, totals.edges, 0, 0, [], nodes.leading(leading), totals)
 
 
-def reduce_window(plan: Plan, summaries: Sequence[Summary], leading: int) -> WindowEstimate:
+def reduce_window(
+    estimator: Estimator, summaries: Sequence[Summary], leading: int
+) -> WindowEstimate:
     """Add the summaries of all parts of the nodes."""
     m = summaries[0].m
     if totals := summaries[0].capped:
         estimate, variance = np.array([totals.triangles / ONE]), np.array([totals.variance])
         unit, nodes, wedges = totals.unit, totals.nodes, totals.wedges
     else:
-        estimate, variance = estimate_total(plan, [summary.sums for summary in summaries])
-        unit, nodes = plan.unit(m), sum(summary.nodes for summary in summaries)
+        estimate, variance = estimate_total(estimator, [summary.sums for summary in summaries])
+        unit, nodes = estimator.unit(m), sum(summary.nodes for summary in summaries)
         wedges = sum(summary.wedges for summary in summaries)
     triangles, low, high = (value.item() for value in _bounded(estimate, variance, unit))
     return WindowEstimate(

@@ -1,4 +1,7 @@
-"""The four ways to count: what each processor stores, and how its counters become an estimate."""
+"""The counting methods. Each has an `Estimator`, which turns counters into estimates.
+
+A `Plan` is the estimator of a method that `Shard` runs: it also says which processor stores what.
+"""
 
 import sys
 from abc import ABC, abstractmethod
@@ -33,7 +36,9 @@ class Sums(NamedTuple):
         return cls(np.zeros(nodes, np.int64), np.zeros(nodes, np.int64), *np.zeros((2, nodes)))
 
 
-class Plan(ABC):
+class Estimator(ABC):
+    """Turns the counters of one method into triangle estimates and their variances."""
+
     def __init__(self, settings: Settings) -> None:
         self.c = settings.c
         self.seed = settings.seed
@@ -42,6 +47,18 @@ class Plan(ABC):
     def last_edge(self, m: int) -> int:
         """How many distinct edges a window can hold before m doubles."""
         return sys.maxsize
+
+    def unit(self, m: int) -> float:
+        """The variance that one lone triangle adds to an estimate."""
+        return (m - 1) * m / self.c if m <= self.c else m * m / self.c - 1
+
+    @abstractmethod
+    def estimate(self, sums: Sums) -> tuple[Floats, Floats]:
+        """The triangle estimates and their estimated variances."""
+
+
+class Plan(Estimator):
+    """Decides which edges each processor stores, and how its finds are weighted."""
 
     def shared(self, m: int) -> bool:
         """Whether all processors store every edge. Shards then split the intersections."""
@@ -69,17 +86,9 @@ class Plan(ABC):
         """What a semi-triangle adds to its stored edges' counters; 0 where eta is not needed."""
         return 0
 
-    def unit(self, m: int) -> float:
-        """The variance that one lone triangle adds to an estimate."""
-        return (m - 1) * m / self.c if m <= self.c else m * m / self.c - 1
-
     @abstractmethod
     def add(self, m: int, bank: range, tau: Int64s, eta: Int64s, sums: Sums) -> None:
         """Add what a bank found in a batch."""
-
-    @abstractmethod
-    def estimate(self, sums: Sums) -> tuple[Floats, Floats]:
-        """The triangle estimates and their estimated variances."""
 
 
 class Fixed(Plan):
@@ -183,23 +192,19 @@ class Exact(Plan):
         return sums.tau.astype(np.float64), np.zeros(len(sums.tau))
 
 
-class Capped(Plan):
-    """--memory. Its processors are those of the package `capped`, and weigh their own finds."""
-
-    def __init__(self, settings: Settings) -> None:
-        super().__init__(settings)
-        self.share = settings.shares.processor
-
-    def add(self, m: int, bank: range, tau: Int64s, eta: Int64s, sums: Sums) -> None:
-        raise NotImplementedError("a capped window has no banks")
+class Capped(Estimator):
+    """--memory. The processors of the package `capped` weight their own finds."""
 
     def estimate(self, sums: Sums) -> tuple[Floats, Floats]:
         return sums.tau / ONE, sums.spread
 
 
 def plan_for(settings: Settings) -> Plan:
-    if settings.memory is not None:
-        return Capped(settings)
+    """The plan of settings without --memory."""
     if settings.method == "exact":
         return Exact(settings)
     return Budget(settings) if settings.m is None else Fixed(settings)
+
+
+def estimator_for(settings: Settings) -> Estimator:
+    return plan_for(settings) if settings.memory is None else Capped(settings)

@@ -23,7 +23,7 @@ class Distinct:
         self.nodes = NodeIndex()
         self._width, self._load, self._growth = (2, 0.85, 1.25) if timed else (1, 0.7, 2.0)
         self._table = np.zeros(64 * self._width, np.int64)
-        self._count = 0
+        self._count = self.dropped = 0
         self._names: dict[int, str] = {}
         self._released = -MAX_TIME
 
@@ -33,6 +33,9 @@ class Distinct:
     @property
     def nbytes(self) -> int:
         return self._table.nbytes + self.nodes.nbytes
+
+    def account(self) -> None:
+        """An exact filter has nothing to tell the sampler."""
 
     def add(self, edges: EdgeBatch) -> EdgeBatch:
         """Return the rows that changed the table: first sightings, and earlier times."""
@@ -53,6 +56,7 @@ class Distinct:
             _move(self._table, larger, self._width)
             self._table = larger
         news = edges if changed.all() else edges.take(np.flatnonzero(changed))
+        self.dropped += len(edges) - len(news)
         if self._width == 2:
             self._names.update(news.names)
         return news
@@ -62,6 +66,18 @@ class Distinct:
         src, dst, time = _between(self._table, self.nodes.keys, self._released, before)
         self._released = max(self._released, before)
         return EdgeBatch(src, dst, time, names_for(self._names, src, dst))
+
+
+class NoFilter:
+    """Stands in for a repeat filter where the edges are known to be distinct."""
+
+    nbytes = dropped = 0
+
+    def account(self) -> None:
+        pass
+
+    def add(self, edges: EdgeBatch) -> EdgeBatch:
+        return edges
 
 
 @inline

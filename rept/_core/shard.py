@@ -1,4 +1,4 @@
-"""Some of the c processors, working on one window."""
+"""The sampler of REPT and of --method exact: one shard's processors for one window."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from rept._core.bank import Bank
-from rept._core.capped.totals import Totals
+from rept._core.capped.totals import Filtered, Totals
 from rept._core.hashing import edge_parts, node_parts
 from rept._core.intersect import Lists
 from rept._core.node_index import NodeIndex
@@ -143,7 +143,7 @@ class Shard:
                 if bank.counts_eta:
                     bank.lists.tau_edge[before:] = counters[kept]
 
-    def partials(self) -> list[Partial]:
+    def counters(self, filtered: Filtered | None = None, *, running: bool = False) -> list[Partial]:
         """The counters so far, split by node into as many parts as there are shards."""
         self.flush()
         keys, degree = self._nodes.keys, self._degree

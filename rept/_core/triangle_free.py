@@ -9,33 +9,37 @@ from functools import lru_cache
 from rept._core.capped.processor import FIXED_BYTES
 from rept._core.capped.shard import MOST_BYTES_PER_EDGE
 from rept._core.estimates import Summary, WindowEstimate, column_totals, reduce_window
-from rept._core.plans import Capped, Plan, Sums
+from rept._core.plans import Estimator, Sums
 from rept._model.edges import EdgeBatch
+from rept._model.settings import Settings
 
 MOST_RECORDS = 128
 
 
 def estimate_if_triangle_free(
-    plan: Plan, edges: EdgeBatch, *, assume_distinct: bool
+    settings: Settings, estimator: Estimator, edges: EdgeBatch
 ) -> WindowEstimate | None:
-    if isinstance(plan, Capped):
+    """The estimate of a window with these edges, or None if it has to be counted."""
+    if settings.memory is not None:
         names = sum(4 * len(name) + 1 for name in edges.names.values())
+        most = FIXED_BYTES + MOST_BYTES_PER_EDGE * len(edges) + names
         # The filter's smallest slice holds 112 edges, and more would not be counted exactly.
-        if len(edges) > 112 or FIXED_BYTES + MOST_BYTES_PER_EDGE * len(edges) + names > plan.share:
+        if len(edges) > 112 or most > settings.shares.processor:
             return None
+    assume_distinct = settings.assume_distinct
     neighbours: defaultdict[int, set[int]] = defaultdict(set)
     for u, v in zip(edges.src.tolist(), edges.dst.tolist(), strict=True):
         if not neighbours[u].isdisjoint(neighbours[v]) or (assume_distinct and v in neighbours[u]):
             return None
         neighbours[u].add(v)
         neighbours[v].add(u)
-    return _estimate(plan, sum(map(len, neighbours.values())) // 2, len(neighbours))
+    return _estimate(estimator, sum(map(len, neighbours.values())) // 2, len(neighbours))
 
 
 @lru_cache(maxsize=4096)
-def _estimate(plan: Plan, edges: int, nodes: int) -> WindowEstimate:
-    m = plan.first_m
-    while edges > plan.last_edge(m):
+def _estimate(estimator: Estimator, edges: int, nodes: int) -> WindowEstimate:
+    m = estimator.first_m
+    while edges > estimator.last_edge(m):
         m *= 2
     summary = Summary(m, edges, nodes, wedges=0, sums=column_totals(Sums.zeros(0)), leading=[])
-    return reduce_window(plan, [summary], 0)
+    return reduce_window(estimator, [summary], 0)

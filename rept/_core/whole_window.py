@@ -1,4 +1,4 @@
-"""A window that one process holds whole, and asks about only once."""
+"""A faster counter for exact windows that one process holds whole, and reports only once."""
 
 import sys
 
@@ -87,15 +87,16 @@ class WholeWindow:
             self._shard.add(EdgeBatch(src, dst, None, {} if row else names))
         return self._shard
 
-    def partials(self) -> list[Partial]:
-        """The window's counters. This uses it up."""
+    def counters(self, *, running: bool = False) -> list[Partial]:
+        """The window's counters. This uses it up, so it serves no running record."""
+        assert not running
         self._distinct = None
         if self._shard is not None:
-            return self._shard.partials()
+            return self._shard.counters()
         graph = RankedGraph(self._ends.ravel(), len(self._nodes))
         if self._settings.assume_distinct and graph.edges < len(self._ends):
             del graph
-            return self._hand_over().partials()
+            return self._hand_over().counters()
         self._ends = np.empty((0, 2), np.uint32)
         tau, degree = graph.triangles(self._threads), graph.degree()
         rows = np.flatnonzero(tau)

@@ -3,11 +3,11 @@
 import time
 from typing import NamedTuple
 
-from rept._core.capped.window import CappedWindow
 from rept._core.estimates import NodeEstimates, WindowEstimate, reduce_nodes, reduce_window
 from rept._core.node_index import Int32s
-from rept._core.plans import plan_for
+from rept._core.plans import estimator_for
 from rept._core.shard import Shard
+from rept._core.window_counter import WindowCounter
 from rept._evaluate.graph import Graph
 from rept._model.settings import Settings
 
@@ -27,11 +27,13 @@ def run_rept(graph: Graph, settings: Settings) -> Run:
         shard = Shard(settings)
         shard.add(graph.edges)
         shard.flush()
-        seconds, partials = time.thread_time() - started, shard.partials()
+        seconds, partials = time.thread_time() - started, shard.counters()
     else:
-        window = CappedWindow(settings)
+        window = WindowCounter(settings)
         window.add(graph.edges)
-        partials, seconds = window.partials(), time.thread_time() - started
-    plan = plan_for(settings)
-    nodes, summary = reduce_nodes(plan, partials, 0)
-    return Run(reduce_window(plan, [summary], 0), nodes, graph.index.number(nodes.keys), seconds)
+        partials, seconds = window.counters(), time.thread_time() - started
+    estimator = estimator_for(settings)
+    nodes, summary = reduce_nodes(estimator, partials, 0)
+    return Run(
+        reduce_window(estimator, [summary], 0), nodes, graph.index.number(nodes.keys), seconds
+    )

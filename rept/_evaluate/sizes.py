@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rept._core.capped.shard import MOST_BYTES_PER_EDGE
+from rept._core.capped.shard import MOST_BYTES_PER_EDGE, CappedShard
 from rept._core.capped.tables import HALF_EDGE_BYTES, NODE_BYTES
-from rept._core.capped.window import CappedWindow
 from rept._core.shard import Shard
+from rept._core.window_counter import WindowCounter
 from rept._evaluate.design import OURS, SINGLE
 from rept._evaluate.graph import Graph
 from rept._evaluate.trials import room_for, settings_for
@@ -36,10 +36,11 @@ class Sizes:
 
     def _capped(self, memory: int, c: int) -> Size:
         """The edges are the most that each processor ever held."""
-        window = CappedWindow(Settings(memory=memory, c=c, seed=self._seed))
+        window = WindowCounter(Settings(memory=memory, c=c, seed=self._seed))
         window.add(self._graph.edges)
-        window.partials()
-        return Size(sum(each.most_half_edges for each in window.shard.processors) // 2, memory)
+        window.counters()
+        assert isinstance(window.sampler, CappedShard)
+        return Size(sum(each.most_half_edges for each in window.sampler.processors) // 2, memory)
 
     def sampled(self, method: str, m: int, c: int) -> Size:
         """Without a repeat filter. A baseline pays what `capped` does for an edge and a node."""

@@ -1,5 +1,6 @@
 """The batch of edges that passes from one stage to the next."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -38,6 +39,11 @@ class EdgeBatch:
         time = None if self.time is None else self.time[rows]
         chance = None if self.chance is None else self.chance[rows]
         return EdgeBatch(src, dst, time, names_for(self.names, src, dst), chance)
+
+    def chunks(self, rows: int) -> Iterator["EdgeBatch"]:
+        """The batch in consecutive parts of at most so many rows."""
+        for start in range(0, len(self), rows):
+            yield self if len(self) <= rows else self.take(slice(start, start + rows))
 
 
 def names_for(names: dict[int, str], *columns: Int64s) -> dict[int, str]:

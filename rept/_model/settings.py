@@ -3,6 +3,7 @@
 import operator
 import re
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 from rept._model.errors import UsageError
 from rept._model.memory import MOST_MEMORY, Shares, format_size, least_memory
@@ -156,7 +157,7 @@ class Settings:
             raise UsageError(f"--memory must be at least {format_size(least)}{fewer}, not {typed}")
         object.__setattr__(self, "memory", memory)
 
-    @property
+    @cached_property
     def shares(self) -> Shares:
         """How the cap is divided, if there is one. All but `waiting` are for one open window."""
         assert self.memory is not None

@@ -12,7 +12,7 @@ import numpy as np
 
 from rept._alerts.baseline import CANDIDATES, Baseline, may_have_risen
 from rept._core.estimates import NodeEstimates, Summary, WindowEstimate, reduce_nodes
-from rept._core.plans import Plan
+from rept._core.plans import Estimator
 from rept._core.shard import Partial
 from rept._model.edges import SECOND
 from rept._model.schema import SCHEMA
@@ -63,10 +63,10 @@ def leading_nodes(settings: Settings) -> int:
 
 
 def summarised(
-    plan: Plan, settings: Settings, partials: Sequence[Partial], *, running: bool
+    estimator: Estimator, settings: Settings, partials: Sequence[Partial], *, running: bool
 ) -> tuple[NodeEstimates, Summary]:
     """`reduce_nodes` for a record. Naming nodes is most of a step's work, so it names fewer."""
-    nodes, summary = reduce_nodes(plan, partials, 0)
+    nodes, summary = reduce_nodes(estimator, partials, 0)
     count = leading_nodes(settings)
     if running:
         count = min(count, max(settings.top, may_have_risen(nodes.triangles)))

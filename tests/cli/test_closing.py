@@ -1,7 +1,12 @@
 """When `rept count --lateness` closes a window, on a clock that the tests set."""
 
+import itertools
+
 import numpy as np
 import pytest
+from core.streams import repeatable
+from hypothesis import given
+from hypothesis import strategies as st
 
 from rept import _counting
 from rept._counting import Counting, count_batches
@@ -129,3 +134,45 @@ def test_large_tables_earn_one_warning(monkeypatch, timed, limit, expected):
         counting.add(edges if timed else EdgeBatch(edges.src, edges.dst, None, edges.names))
     list(counting.advance())
     assert ["--memory" in warning for warning in warnings] == [True] * expected
+
+
+def unpaused(edges, settings, sizes, readings):
+    """The records and the late count of input that never pauses, under this wall clock."""
+    counting, clock = Counting(settings), itertools.cycle(readings)
+    closing, records, start = Closing(counting, settings, 5, 5, print, lambda: next(clock)), [], 0
+    for size in itertools.cycle(sizes):
+        if start >= len(edges):
+            break
+        records += [each.record for each in closing.add(edges.take(slice(start, start + size)))]
+        start += size
+    return records + [each.record for each in counting.advance()], closing.late
+
+
+STEPS = [{}, {"every_seconds": 20}, {"slide_seconds": 30}]
+sizes = st.lists(st.integers(20, 5_000), min_size=1, max_size=5)
+
+
+@repeatable(40)
+@given(
+    st.sampled_from([*MODES[:2], {"memory": 600_000}]),
+    st.sampled_from(STEPS),
+    sizes,
+    st.lists(st.floats(START + 300, 2 * START), min_size=1, max_size=9),
+)
+def test_neither_batches_nor_the_wall_clock_change_which_records_are_late(
+    mode, steps, sizes, readings
+):
+    """The clock may stall, jump or go back. It only never shows a time before the records'."""
+    settings = Settings(window_seconds=60, **mode, **steps)
+    edges = edges_at(jittered(5_000, 300, by=50))
+    expected = unpaused(edges, settings, [len(edges)], [START + 86_400])
+    assert expected[1] > 0
+    assert unpaused(edges, settings, sizes, readings) == expected
+
+
+@repeatable(20)
+@given(st.sampled_from(STEPS), sizes, st.lists(st.floats(0, 2 * START), min_size=1, max_size=9))
+def test_input_within_the_lateness_has_one_answer_under_any_wall_clock(steps, sizes, readings):
+    settings, edges = Settings(window_seconds=60, m=3, **steps), edges_at(jittered(5_000, 300, 5))
+    whole = [result.record for result in count_batches([edges], settings)]
+    assert unpaused(edges, settings, sizes, readings) == (whole, 0)

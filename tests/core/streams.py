@@ -90,7 +90,7 @@ def shards_for(options, count, threads=1):
 def answer(options, shards):
     """The window's estimate and every node's record, reduced as the Flink job does it."""
     plan = plan_for(options)
-    by_part = zip(*(shard.partials() for shard in shards), strict=True)
+    by_part = zip(*(shard.counters() for shard in shards), strict=True)
     reduced = [reduce_nodes(plan, partials, 10) for partials in by_part]
     records = {}
     for nodes, _ in reduced:

@@ -167,3 +167,10 @@ def test_counting_imports_no_flink_and_no_kafka():
     packages = {module.split(".")[0] for module in done.stdout.split()}
     assert "numba" in packages
     assert not packages & {"pyflink", "py4j", "apache_beam", "kafka"}
+
+
+@pytest.mark.parametrize("options", [{}, {"m": 1}, {"method": "exact"}, {"memory": "1MB"}], ids=str)
+def test_assume_distinct_skips_the_repeat_filter_in_every_mode(options):
+    counter = TriangleCounter(assume_distinct=True, **options)
+    counter.add([(1, 2), (2, 3), (3, 1), (3, 1)])
+    assert counter.estimate().edges == 4

@@ -9,7 +9,7 @@ from support.processes import Background, Run
 
 from rept._model.edges import SECOND, EdgeBatch
 from rept.job.kafka.producer import packed
-from rept.operators.distinct import AHEAD_BYTES
+from rept.operators.distinct_holds import AHEAD_BYTES
 
 START = 1_700_000_000 // 3600 * 3600
 

@@ -15,8 +15,9 @@ from rept._core import sorter
 from rept._model.errors import ReptError
 from rept._model.settings import Settings
 from rept.job.troubles import Troubles
-from rept.operators.capped import backlog, distinct
+from rept.operators import distinct_holds
 from rept.operators.layout import Layout
+from rept.operators.state import backlog
 
 STORED = Path(__file__).with_name("stored") / "capped-2.zip"
 SETTINGS = Settings(memory=256_000, c=3, window_seconds=WINDOW)
@@ -53,8 +54,8 @@ def tiny_steps(monkeypatch):
     monkeypatch.setattr(backlog, "_SMALL_BYTES", -50_000)
     monkeypatch.setattr(backlog, "_LOG_BYTES", 10_000)
     monkeypatch.setattr(backlog, "_PIECE_BYTES", 1_000)
-    monkeypatch.setattr(distinct, "_RECORDS_PER_STEP", 100)
-    monkeypatch.setattr(distinct, "_RECORDS_PER_MESSAGE", 100)
+    monkeypatch.setattr(distinct_holds, "_RECORDS_PER_RELEASE", 100)
+    monkeypatch.setattr(distinct_holds, "_RECORDS_PER_MESSAGE", 100)
     monkeypatch.setattr(sorter, "BATCH_BYTES", 10_000)
 
 

@@ -13,7 +13,7 @@ import pytest
 
 from rept._model.edges import SECOND
 from rept._model.settings import Settings
-from rept.operators.event_time import NEVER
+from rept._windows.clock import NEVER
 from rept.operators.layout import Layout
 from rept.operators.messages import PartitionProgress
 from rept.operators.state.packing import pack, typed, unpack

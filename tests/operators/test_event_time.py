@@ -4,8 +4,9 @@ import numpy as np
 import pytest
 
 from rept._model.edges import SECOND
-from rept.operators.event_time import NEVER, Clock
+from rept._windows.clock import NEVER
 from rept.operators.state.packing import pack, unpack
+from rept.operators.topic_clock import TopicClock
 
 DAY, MANY = 86_400, 300
 LIVE, REPLAY = 100, 1000 * DAY
@@ -17,7 +18,7 @@ def marks(*timeline, start=REPLAY):
 
     A row whose third part is None is an outage. Returns the mark after each row, in seconds.
     """
-    clock, known, since, mark, found = Clock(10, 60, start), set(), start, NEVER, []
+    clock, known, since, mark, found = TopicClock(10, 60, start), set(), start, NEVER, []
     for seconds, read, unread in timeline:
         now, known = start + seconds, known | {*read, *(unread or ())}
         for partition, times in read.items():
@@ -26,7 +27,7 @@ def marks(*timeline, start=REPLAY):
             since = None
         else:
             since = now if since is None else since
-            clock.saw_topic(now, since, {p: not unread.get(p) for p in known}, now)
+            clock.saw_pauses(now, since, {p: not unread.get(p) for p in known}, now)
         mark = max(mark, clock.mark(now))
         found.append(None if mark == NEVER else mark // SECOND)
     return found
@@ -154,15 +155,15 @@ def test_a_gap_with_few_records_beyond_it_is_crossed_in_silence():
 
 
 def test_a_restored_clock_knows_what_was_read():
-    clock = Clock(10, 60, REPLAY)
+    clock = TopicClock(10, 60, REPLAY)
     clock.saw_edges(0, np.array([100] * 3) * SECOND, REPLAY)
-    clock = Clock(10, 60, REPLAY + 500, unpack(pack(clock.state())))
-    clock.saw_topic(REPLAY + 560, REPLAY + 500, {0: True}, REPLAY + 560)
+    clock = TopicClock(10, 60, REPLAY + 500, unpack(pack(clock.state())))
+    clock.saw_pauses(REPLAY + 560, REPLAY + 500, {0: True}, REPLAY + 560)
     assert clock.mark(REPLAY + 560) == 150 * SECOND
 
 
 def test_the_stored_clock_takes_64_bytes_a_partition():
-    clock = Clock(10, 60, REPLAY)
+    clock = TopicClock(10, 60, REPLAY)
     for partition in range(256):
         clock.saw_edges(partition, np.arange(5000) * SECOND, REPLAY)
     assert len(pack(clock.state())) < 256 * 64 + 100

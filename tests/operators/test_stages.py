@@ -10,10 +10,11 @@ from support.answers import by_place
 from support.pipeline import Pipeline, frame
 from support.traffic import LATENESS, START, WINDOW, encoded, expected, records
 
+from rept._core.shard import Shard
 from rept._formats.options import ReadOptions
 from rept._model.errors import ReptError
 from rept._model.settings import Settings
-from rept.operators import count, distinct
+from rept.operators import count, count_lanes, distinct_holds
 from rept.operators.decode import Decode
 from rept.operators.layout import Layout
 from rept.operators.tally_gauges import is_final
@@ -32,10 +33,10 @@ MODES = [
 @pytest.mark.parametrize("mode", MODES, ids=str)
 def test_the_stages_give_the_answers_of_count(mode, seed, monkeypatch):
     if seed % 2:  # sizes at which windows are parked, logs compacted and releases cut into steps
-        monkeypatch.setattr(distinct, "AHEAD_BYTES", 0)
-        monkeypatch.setattr(distinct, "_EDGES_PER_MESSAGE", 30)
-        monkeypatch.setattr(distinct, "_EDGES_PER_STEP", 100)
-        monkeypatch.setattr(count, "_SMALL_LOG_BYTES", -(10**9))
+        monkeypatch.setattr(distinct_holds, "AHEAD_BYTES", 0)
+        monkeypatch.setattr(distinct_holds, "_EDGES_PER_MESSAGE", 30)
+        monkeypatch.setattr(distinct_holds, "_EDGES_PER_RELEASE", 100)
+        monkeypatch.setattr(count_lanes, "_SMALL_LOG_BYTES", -(10**9))
     chance, settings = random.Random(seed), Settings(window_seconds=WINDOW, **mode)
     rows, partitions = records(chance), [[], [], []]
     for row in rows:
@@ -94,7 +95,7 @@ def test_a_doubling_shrinks_the_state_of_the_count_stage():
         pipeline.deliver()
         pipeline.stages[1, 0]._flush_at = pipeline.stages[1, 0]._status_at = 0
         sizes.append(sum(map(len, pipeline.stores[1, 0].values())))
-    assert pipeline.stages[1, 0]._open[0].shard.m == 64
+    assert pipeline.stages[1, 0]._open.samplers[0].m == 64
     assert min(sizes[33:40]) < 0.6 * max(sizes[26:33])
 
 
@@ -104,13 +105,13 @@ def test_the_gauges_do_not_freeze_for_long_after_a_kernel_is_compiled(slow, monk
     layout = Layout(
         settings=settings, shards=1, topic="edges", lateness_seconds=0, until={0: 10**9}
     )
-    pipeline, delays, method = Pipeline(layout), [60], getattr(count.Shard, slow)
+    pipeline, delays, method = Pipeline(layout), [60], getattr(Shard, slow)
 
     def compiling(*arguments):
         pipeline.now += delays.pop() if delays else 0
         method(*arguments)
 
-    monkeypatch.setattr(count.Shard, slow, compiling)
+    monkeypatch.setattr(Shard, slow, compiling)
     monkeypatch.setattr(count, "time", SimpleNamespace(monotonic=lambda: pipeline.now))
     for step in range(2):
         rows = [(f"{a}{step}", f"{b}{step}", START + 10 * step) for a, b in ("ab", "bc", "ca")]

@@ -12,7 +12,7 @@ from support.traffic import LATENESS, START, WINDOW, encoded, records
 
 from rept._model.errors import ReptError
 from rept._model.settings import Settings
-from rept.operators import count, distinct
+from rept.operators import count, count_lanes, distinct_holds
 from rept.operators.layout import Layout
 from rept.operators.wire.envelopes import Output
 
@@ -105,10 +105,10 @@ def through_the_stages(rows, settings, shards):
 def test_the_stages_give_the_records_of_count_across_restores(shards, options, monkeypatch):
     if shards < 3:
         tiny_steps(monkeypatch)
-        monkeypatch.setattr(distinct, "AHEAD_BYTES", 0)
-        monkeypatch.setattr(distinct, "_EDGES_PER_MESSAGE", 30)
-        monkeypatch.setattr(distinct, "_EDGES_PER_STEP", 100)
-        monkeypatch.setattr(count, "_SMALL_LOG_BYTES", -(10**9))
+        monkeypatch.setattr(distinct_holds, "AHEAD_BYTES", 0)
+        monkeypatch.setattr(distinct_holds, "_EDGES_PER_MESSAGE", 30)
+        monkeypatch.setattr(distinct_holds, "_EDGES_PER_RELEASE", 100)
+        monkeypatch.setattr(count_lanes, "_SMALL_LOG_BYTES", -(10**9))
         monkeypatch.setattr(count, "_NODES_PER_MESSAGE", 50)
     settings = Settings(**{"window_seconds": WINDOW} | options)
     rows = BUSY if settings.memory else ROWS

@@ -15,7 +15,7 @@ from support.pipeline import Pipeline, frame
 from support.traffic import LATENESS, WINDOW, encoded, expected, records
 
 from rept._model.settings import Settings
-from rept.operators import count
+from rept.operators import count_lanes
 from rept.operators.layout import Layout
 from rept.operators.state.packing import VERSION
 
@@ -62,10 +62,10 @@ def test_it_resumes(version, mode):
 if __name__ == "__main__":
     with zipfile.ZipFile(STORED / f"version-{VERSION}.zip", "x", zipfile.ZIP_DEFLATED) as archive:
         for mode in MODES:
-            pipeline, usual = pipeline_for(mode), count._SMALL_LOG_BYTES
-            count._SMALL_LOG_BYTES = -(10**9)  # so that the log starts with a snapshot
+            pipeline, usual = pipeline_for(mode), count_lanes._SMALL_LOG_BYTES
+            count_lanes._SMALL_LOG_BYTES = -(10**9)  # so that the log starts with a snapshot
             send(pipeline, range(CUT - 100))
-            count._SMALL_LOG_BYTES = usual
+            count_lanes._SMALL_LOG_BYTES = usual
             send(pipeline, range(CUT - 100, CUT))
             for (stage, shard), store in pipeline.stores.items():
                 for key, value in store.items():

@@ -10,13 +10,17 @@ import numpy as np
 
 from rept._formats.options import ReadOptions
 from rept._model.edges import MAX_TIME
+from rept.operators.count import CountStage
 from rept.operators.decode import Decode
-from rept.operators.stages import stages_for
+from rept.operators.distinct import DistinctStage
+from rept.operators.reduce import ReduceStage
+from rept.operators.report import ReportStage
 from rept.operators.state.journal import Journal
 from rept.operators.wire.envelopes import EVERY_SHARD, Output, from_output
 
 PRESENT = 1_790_000_000.0
 """On the wall clock. The tests' records are older."""
+STAGES = DistinctStage, CountStage, ReduceStage, ReportStage
 
 
 class Store(dict):
@@ -65,9 +69,7 @@ class Pipeline:
         if (level, shard) not in self.stages:
             journal = Journal(self.stores[level, shard], self.layout.shape())
             clock = [] if level else [lambda: self.now]
-            self.stages[level, shard] = stages_for(self.layout.settings)[level](
-                self.layout, shard, journal, *clock
-            )
+            self.stages[level, shard] = STAGES[level](self.layout, shard, journal, *clock)
         return self.stages[level, shard]
 
     def _route(self, sender, envelopes):

@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from rept._core.capped.chances import CERTAIN
 from rept._core.capped.node_sketch import NodeSketch
 from rept._core.capped.processor import FILTER_STREAM
+from rept._core.capped.totals import Filtered
 from rept._core.hashing import below, edge_parts, fingerprint, mix, salt_of
 from rept._jit import kernel, lean_inline, lean_kernel, prefetch
 from rept._model.edges import EdgeBatch, Int64s
@@ -54,6 +55,9 @@ class CappedFilter:
     @property
     def nbytes(self) -> int:
         return sum(held.nbytes for held in self._slices) + self.nodes.nbytes
+
+    def account(self) -> Filtered:
+        return Filtered(self.exact, self.nodes.dump())
 
     def add(self, edges: EdgeBatch) -> EdgeBatch:
         """The edges that pass, in their order, with their chances. All names come along."""

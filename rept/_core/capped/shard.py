@@ -1,4 +1,4 @@
-"""Some of the c capped processors, working on one window."""
+"""The sampler of --memory: one shard's capped processors for one window."""
 
 from itertools import islice
 from typing import Any
@@ -9,7 +9,7 @@ from rept._core.capped.batches import Batch, Batcher
 from rept._core.capped.chances import CERTAIN, ONE, PRINTS
 from rept._core.capped.processor import Processor
 from rept._core.capped.tables import HALF_EDGE_BYTES, NODE_BYTES, Tables
-from rept._core.capped.totals import Totals, thinned_m
+from rept._core.capped.totals import Filtered, Totals, thinned_m
 from rept._core.capped.trial import set_aside
 from rept._core.hashing import node_parts
 from rept._core.plans import Sums
@@ -100,15 +100,19 @@ class CappedShard:
         self._edges += ONE * (len(batch.low) - len(uncertain))
         self._edges += int((ONE * PRINTS // (uncertain + 1)).sum())
 
-    def partials(self, *, filter_exact: bool, sketched_nodes: int) -> list[Partial]:
+    def counters(self, filtered: Filtered | None = None, *, running: bool = False) -> list[Partial]:
         """The counters so far, split by node into as many parts as there are shards.
 
         A node has a row for each processor that knows it, in the order of the processors.
         """
+        assert filtered is not None
+        return self._peek(filtered) if running else self._partials(filtered)
+
+    def _partials(self, filtered: Filtered) -> list[Partial]:
         self._count_queued()
         progress = [processor.progress for processor in self.processors]
         totals = Totals(
-            exact=filter_exact and all(each.exact for each in progress),
+            exact=filtered.exact and all(each.exact for each in progress),
             triangles=sum(each.triangles for each in progress),
             variances=[each.variance for each in progress],
             lone_variances=[each.lone_variance for each in progress],
@@ -116,7 +120,7 @@ class CappedShard:
             owned_nodes=0,
             wedges=0,
             edges=(self._edges + ONE // 2) // ONE,
-            sketched_nodes=sketched_nodes,
+            sketched_nodes=filtered.node_count(),
         )
         columns: list[list[Any]] = [[np.zeros(0, kind)] for kind in ("i8", "i8", "i8", "f8")]
         names: dict[int, str] = {}
@@ -147,18 +151,18 @@ class CappedShard:
             partials.append(partial(inside, {key: names[key] for key in named}))
         return partials
 
-    def peek(self, *, filter_exact: bool, sketched_nodes: int) -> list[Partial]:
-        """What `partials` gives, but later counters are as if nobody had looked.
+    def _peek(self, filtered: Filtered) -> list[Partial]:
+        """The counters so far, taken in a way that changes no digit of later ones.
 
         Unless `flush` takes the queued edges, they are counted on trial, and then queued again.
         """
         self.flush()
         if self._batcher.queued is None:
-            return self.partials(filter_exact=filter_exact, sketched_nodes=sketched_nodes)
+            return self._partials(filtered)
         before = {"passed": self._passed, "edges": self._edges, "queue": self._batcher.snapshot()}
         progress = [dict(vars(processor.progress)) for processor in self.processors]
         with set_aside([array for each in self.processors for array in each.tables]) as arrays:
-            partials = self.partials(filter_exact=filter_exact, sketched_nodes=sketched_nodes)
+            partials = self._partials(filtered)
             self.processors = [Processor(*recipe) for recipe in self._recipes]
             stored = [[each, *islice(arrays, len(Tables._fields))] for each in progress]
         self.restore({**before, "processors": stored})

@@ -1,15 +1,43 @@
-"""What capped processors know of a window as a whole. Thinned node counts do not give it."""
+"""A capped window's totals. They are kept apart, since dropped nodes take their counts along."""
 
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 from rept._core.capped.chances import ONE
+from rept._core.capped.node_sketch import NodeSketch
+
+
+@dataclass
+class Filtered:
+    """What a capped repeat filter knows of a window. Stored state holds the fields' names."""
+
+    exact: bool
+    """Whether it dropped nothing but repeats."""
+    nodes: bytes
+    """Its sketch of the distinct nodes."""
+
+    @classmethod
+    def merged(cls, accounts: Sequence["Filtered"]) -> "Filtered | None":
+        """What several filters know together, or None without any. Their edges may overlap."""
+        if len(accounts) <= 1:
+            return accounts[0] if accounts else None
+        return cls(all(each.exact for each in accounts), _sketch(accounts).dump())
+
+    def node_count(self) -> int:
+        return _sketch([self]).estimate()
+
+
+def _sketch(accounts: Sequence[Filtered]) -> NodeSketch:
+    sketch = NodeSketch(seed=0)  # only adding nodes needs the seed
+    for account in accounts:
+        sketch.merge(account.nodes)
+    return sketch
 
 
 @dataclass
 class Totals:
-    """Of some of the processors. Stored state holds the names of the fields."""
+    """The sums over some of the processors. Stored state holds the names of the fields."""
 
     exact: bool
     triangles: int

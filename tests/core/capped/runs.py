@@ -10,9 +10,9 @@ from core.streams import synthetic
 
 from rept._core.capped.filter import CappedFilter
 from rept._core.capped.shard import CappedShard
-from rept._core.capped.window import CappedWindow
 from rept._core.estimates import reduce_nodes, reduce_window
-from rept._core.plans import plan_for
+from rept._core.plans import estimator_for
+from rept._core.window_counter import WindowCounter
 from rept._model.edges import EdgeBatch
 from rept._model.nodes import keys_of
 from rept.operators.state.packing import pack, unpack
@@ -33,19 +33,19 @@ def mixed_stream(nodes, draws):
 
 
 def window_after(settings, edges, threads=1):
-    window = CappedWindow(settings, threads=threads)
+    window = WindowCounter(settings, threads=threads)
     window.add(edges)
     return window
 
 
 def reduced(settings, partials_by_shard):
     """The window's estimate, and each node's record by its name."""
-    plan, records, summaries = plan_for(settings), {}, []
+    estimator, records, summaries = estimator_for(settings), {}, []
     for partials in zip(*partials_by_shard, strict=True):
-        nodes, summary = reduce_nodes(plan, partials, 10)
+        nodes, summary = reduce_nodes(estimator, partials, 10)
         summaries.append(summary)
         records |= {row[0]: row[1:] for row in zip(*nodes.columns().values(), strict=True)}
-    return reduce_window(plan, summaries, 10), records
+    return reduce_window(estimator, summaries, 10), records
 
 
 def in_shards(settings, edges, shards, batch_size, restore_every=None):
@@ -63,8 +63,7 @@ def in_shards(settings, edges, shards, batch_size, restore_every=None):
             repeats, *counting = parts = new()
             for part, data in zip(parts, stored, strict=True):
                 part.restore(unpack(data))
-    whole = {"filter_exact": repeats.exact, "sketched_nodes": repeats.nodes.estimate()}
-    return reduced(settings, [shard.partials(**whole) for shard in counting])
+    return reduced(settings, [shard.counters(repeats.account()) for shard in counting])
 
 
 def reachable_bytes(root, *, without=()):

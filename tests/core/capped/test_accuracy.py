@@ -10,7 +10,7 @@ from core.streams import public_graph, synthetic
 from support import needs_data
 
 from rept._core.estimates import reduce_nodes, reduce_window
-from rept._core.plans import plan_for
+from rept._core.plans import estimator_for
 from rept._evaluate.sizes import Sizes
 from rept._evaluate.truth import truth_of
 from rept._model.edges import EdgeBatch
@@ -44,8 +44,8 @@ def trials(graph, memory, c, seeds, *, copies=1, shuffled=True):
         order = (np.random.default_rng(seed).permutation(order) if shuffled else order) % len(graph)
         settings = Settings(memory=memory, c=c, seed=seed)
         window = window_after(settings, graph.edges.take(order))
-        nodes, summary = reduce_nodes(plan_for(settings), window.partials(), 0)
-        found = reduce_window(plan_for(settings), [summary], 0)
+        nodes, summary = reduce_nodes(estimator_for(settings), window.counters(), 0)
+        found = reduce_window(estimator_for(settings), [summary], 0)
         numbers, (local, held) = graph.index.number(nodes.keys), np.zeros((2, graph.nodes))
         local[numbers] = nodes.triangles
         held[numbers] = (nodes.low <= truth.local[numbers]) & (truth.local[numbers] <= nodes.high)
@@ -94,7 +94,7 @@ def test_a_mesh_in_a_flood_is_counted_almost_exactly():
     pairs = np.random.default_rng(0).permutation(np.concatenate([mesh, flood]))
     settings = Settings(memory=3_200_000)
     window = window_after(settings, EdgeBatch(*pairs.T.copy()))
-    nodes, summary = reduce_nodes(plan_for(settings), window.partials(), 0)
+    nodes, summary = reduce_nodes(estimator_for(settings), window.counters(), 0)
     assert summary.m > 20
     assert nodes.triangles == pytest.approx([29 * 28 // 2] * 30, rel=0.3)
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from core.capped.runs import reachable_bytes
 
-from rept._core.capped.window import CappedWindow
+from rept._core.window_counter import WindowCounter
 from rept._model.edges import EdgeBatch
 from rept._model.settings import Settings
 
@@ -44,18 +44,18 @@ def batches(shape, name_length):
 @pytest.mark.parametrize("shape", [spoofed, lone_triangles, clique, one_shape_after_another])
 def test_what_is_really_held(shape, name_length):
     settings = Settings(memory=CAP, c=2)
-    window, most = CappedWindow(settings), 0
+    window, most = WindowCounter(settings), 0
     for batch in batches(shape, name_length):
         window.add(batch)
         assert window.nbytes <= CAP - settings.shares.waiting
         most = max(most, reachable_bytes(window))
     assert CAP / 2 < most < CAP + 32 * settings.shares.batch
-    assert all(processor.progress.thinnings for processor in window.shard.processors)
+    assert all(processor.progress.thinnings for processor in window.sampler.processors)
 
 
 def test_a_name_larger_than_a_processor_leaves_again():
-    window = CappedWindow(Settings(memory=CAP))
+    window = WindowCounter(Settings(memory=CAP))
     names = {-1: "x" * CAP, -2: "b", -3: "c"}
     window.add(EdgeBatch(np.array([-2, -1, -1]), np.array([-3, -2, -3]), None, names))
-    window.partials()
+    window.counters()
     assert window.nbytes < CAP / 10

@@ -23,10 +23,10 @@ def test_against_the_slow_version(options):
         edges = CappedFilter(Settings(memory=10**8)).add(edges)
         edges.chance = None
     window = window_after(settings, edges)
-    window.partials()
+    window.counters()
     assert window.filter.exact == settings.assume_distinct
     models = slow.processors_after(settings, edges)
-    for processor, model in zip(window.shard.processors, models, strict=True):
+    for processor, model in zip(window.sampler.processors, models, strict=True):
         tables, progress, nodes = processor.tables, processor.progress, model.nodes.values()
         assert progress.thinnings == model.thinnings > 5
         assert any(node.tau and not node.halves for node in nodes)
@@ -47,14 +47,14 @@ def test_against_the_slow_version(options):
 )
 def test_one_input_one_answer(shards, batch_size, restore_every):
     settings, edges = Settings(memory=400_000, c=5), mixed_stream(500, 50_000)
-    expected = reduced(settings, [window_after(settings, edges).partials()])
+    expected = reduced(settings, [window_after(settings, edges).counters()])
     assert not expected[0].exact
     assert in_shards(settings, edges, shards, batch_size, restore_every) == expected
 
 
 def test_threads_change_nothing():
     settings, edges = Settings(memory=8_000_000), mixed_stream(3000, 200_000)
-    one, three = (reduced(settings, [window_after(settings, edges, n).partials()]) for n in (1, 3))
+    one, three = (reduced(settings, [window_after(settings, edges, n).counters()]) for n in (1, 3))
     assert one == three and not one[0].exact
 
 
@@ -97,8 +97,8 @@ def test_a_record_is_not_exact_once_the_filter_is_full():
     settings = Settings(memory=256_000, c=1)
     src, dst = np.divmod(np.arange(90 * 75), 75)
     window = window_after(settings, EdgeBatch(src, dst + 100))
-    estimate, _ = reduced(settings, [window.partials()])
-    assert window.shard.processors[0].progress.thinnings == 0
+    estimate, _ = reduced(settings, [window.counters()])
+    assert window.sampler.processors[0].progress.thinnings == 0
     assert (estimate.exact, estimate.m, estimate.triangles) == (False, 2, 0)
     assert estimate.high > 0
 

@@ -1,13 +1,11 @@
-"""The moments at which records are due: each window's end, and the steps of --every within it."""
+"""The times at which results are due: each window's end, and each step of --every within it."""
 
 import heapq
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
-import numpy as np
-
-from rept._model.edges import MAX_TIME, EdgeBatch, Int64s
+from rept._model.edges import MAX_TIME, Int64s
 from rept._model.settings import Settings
 from rept._model.windows import Windows
 
@@ -87,13 +85,3 @@ class Schedule:
         """The first moment after `time` at which there can be a stop."""
         pane_end = self.windows.end(self.windows.holding(self.windows.number(time))[0])
         return min(pane_end, self._grid.end(self._grid.number(time)))
-
-    def cut(self, edges: EdgeBatch) -> Iterator[tuple[int, EdgeBatch]]:
-        """Cuts edges in time order wherever there can be a stop. Each part has its first time."""
-        assert edges.time is not None
-        row = 0
-        while row < len(edges):
-            first = int(edges.time[row])
-            stop = int(np.searchsorted(edges.time, self.after(first)))
-            yield first, edges if stop - row == len(edges) else edges.take(slice(row, stop))
-            row = stop

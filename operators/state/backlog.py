@@ -1,4 +1,4 @@
-"""The edges that wait in a capped stage, and that stage's journal.
+"""A hold for a stage under --memory, with a journal of bounded size.
 
 The journal holds a snapshot of the stage's tables as they were at some time, and every edge from
 that time on. So the tables can be built again, and a newer snapshot makes older edges needless.
@@ -10,9 +10,9 @@ from typing import Any
 
 import numpy as np
 
-from rept._core.sorter import EdgeSorter
 from rept._model.edges import MAX_TIME, EdgeBatch
-from rept.operators.layout import Layout
+from rept._model.settings import Settings
+from rept._windows.hold import SpillingHold
 from rept.operators.state.journal import Journal
 
 _LOG_BYTES = 1 << 23
@@ -42,35 +42,41 @@ class Logs:
     """The number of the latest log."""
 
 
-class Backlog:
+class Backlog(SpillingHold):
     """Holds edges until their turn in the common order, on disk beyond this shard's share.
 
     Several `lanes` can divide one share and one journal; this is the one numbered `lane`.
     """
 
     def __init__(
-        self, layout: Layout, journal: Journal, stored: Logs | None, lane: int = 0, lanes: int = 1
+        self,
+        settings: Settings,
+        shards: int,
+        journal: Journal,
+        stored: Logs | None,
+        lane: int = 0,
+        lanes: int = 1,
     ) -> None:
         self._journal, self.stored = journal, stored or Logs(written=lane)
         self._snapshot, self._lanes = lane, lanes
         """The number of the snapshot's log. The logs of edges follow, `lanes` apart."""
         # Every shard of two stages has a share.
-        self.sorter = EdgeSorter(layout.settings.shares.waiting // (2 * layout.shards * lanes))
+        super().__init__(settings.shares.waiting // (2 * shards * lanes))
         for log in self.stored.logs:
             for edges in self._needed(log):
-                self.sorter.add(edges)
+                super().add(0, edges)
 
     def snapshot(self) -> Any:
-        """What was stored by `compact`, or None. After a restart, `sorter` has all later edges."""
+        """What was stored by `compact`, or None. All later edges are in the hold."""
         entries = self._journal.entries(self._snapshot)
         return _assembled(next(entries, None), entries)
 
-    def add(self, edges: EdgeBatch) -> None:
-        self.sorter.add(edges)
+    def add(self, pane: int, edges: EdgeBatch) -> None:
+        super().add(pane, edges)
         self._log(edges)
 
     def forget_before(self, time: int) -> None:
-        """For when the windows before `time` have closed."""
+        """Drops the snapshot and the logs before `time`, once the windows before it have closed."""
         if time > self.stored.since:
             self.stored.since = time
             self._journal.drop(self._snapshot)
@@ -79,7 +85,7 @@ class Backlog:
     def compact(
         self, mark: int, nbytes: int, snapshot: Callable[[], Any], commit: Callable[[], None]
     ) -> None:
-        """Trades the released edges for a snapshot, once they outweigh it and the waiting edges.
+        """Replaces the released edges by a snapshot, once they outweigh it and the waiting ones.
 
         The tables hold `nbytes`, and all the edges before `mark`. `commit` writes the journal out.
         """
@@ -88,7 +94,7 @@ class Backlog:
             sum(self._journal.size(log.number) for log in logs),
             sum(log.edges for log in logs),
         )
-        waiting = size * len(self.sorter) // max(edges, 1)
+        waiting = size * len(self) // max(edges, 1)
         if not logs or size - waiting <= max(waiting, nbytes) + _SMALL_BYTES:
             return
         self.stored.since = mark

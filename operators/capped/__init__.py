@@ -1,1 +1,0 @@
-"""The `distinct` and `count` boxes under --memory, and the bounded journal that they share."""

@@ -1,0 +1,46 @@
+"""The repeat filters of the `distinct` box: one for each window that holds the mark."""
+
+from rept._core.capped.totals import Filtered
+from rept._core.sampler import RepeatFilter, repeat_filter_for
+from rept._model.edges import EdgeBatch, names_for
+from rept._model.settings import Settings
+from rept._windows.schedule import Schedule, Stop
+
+
+class WindowFilters:
+    """Passes released edges through the filter of each open window that holds them."""
+
+    def __init__(self, settings: Settings, schedule: Schedule) -> None:
+        self._settings, self._schedule = settings, schedule
+        self.open: dict[int, RepeatFilter] = {}
+
+    @property
+    def nbytes(self) -> int:
+        return sum(each.nbytes for each in self.open.values())
+
+    def of(self, window: int) -> RepeatFilter:
+        if window not in self.open:
+            # A hold of tables has already dropped the repeats within each pane.
+            repeated = self._settings.overlap > 1
+            self.open[window] = repeat_filter_for(self._settings, repeated=repeated)
+        return self.open[window]
+
+    def sift(self, pane: int, edges: EdgeBatch) -> list[tuple[int, EdgeBatch]]:
+        """Each window of this pane, with those of the pane's next edges that are new in it."""
+        pieces = []
+        for window in self._schedule.windows.holding(pane):
+            if window in self._schedule.records and (passed := self.of(window).add(edges)):
+                if len(passed) < len(edges):
+                    passed.names = names_for(passed.names, passed.src, passed.dst)
+                pieces.append((window, passed))
+        return pieces
+
+    def dropped(self, window: int) -> int:
+        return self.open[window].dropped if window in self.open else 0
+
+    def account(self, stop: Stop) -> Filtered | None:
+        """The account of the stop's filter. At a window's end, the filter is freed."""
+        account = self.of(stop.window).account()
+        if stop.until is None:
+            del self.open[stop.window]
+        return account
