@@ -1,9 +1,11 @@
+import functools
 import sys
 from pathlib import Path
 
 import pytest
 from support.broker import Broker
 from support.cluster import Cluster, copy_of_source, install, install_release, pip
+from support.releases import RELEASES
 from support.services import Store
 
 
@@ -63,9 +65,15 @@ def cluster(_cluster):
 
 
 @pytest.fixture(scope="session")
-def released(tmp_path_factory):
+def command_of(tmp_path_factory):
+    """Gives the `rept` command of a release, which it installs once."""
+    return functools.cache(lambda each: install_release(tmp_path_factory.mktemp("released"), each))
+
+
+@pytest.fixture(scope="session")
+def released(command_of):
     """The `rept` command of the release that wrote state format 1."""
-    return install_release(tmp_path_factory.mktemp("released"))
+    return command_of(RELEASES[0])
 
 
 @pytest.fixture(scope="session")

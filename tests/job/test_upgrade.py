@@ -1,11 +1,14 @@
-"""State that the released commit wrote in mid-window resumes with today's code."""
+"""State that a released commit wrote in mid-window resumes with today's code."""
 
 import contextlib
+import itertools
+import math
 import re
 from pathlib import Path
 
 import pytest
 from support.answers import by_place, counted
+from support.releases import RELEASES, as_released
 from support.story import HOURS, MESH_HOUR, Story
 
 # Flink finds each operator's state by its uid, so none of these may ever change.
@@ -28,17 +31,27 @@ UIDS = {
     "rept unpack",
     "rept sink",
 }
+STEPS = ["--slide", "30m", "--every", "10m"]
 # The options, and the m that the open window has reached when the released job ends.
 MODES = {
+    "default": ([], 1),
     "budget": (["--budget", 400, "-c", 2], 16),
     "eta": (["-m", 4, "-c", 6], 4),
     "exact": (["--method", "exact", "-c", 3], 1),
+    "capped": (["--memory", "512kB", *STEPS], lambda m: m > 1),
 }
+IN_CI = (RELEASES[-1], "budget", "kill")
 CASES = [
-    pytest.param(mode, end, marks=[] if (mode, end) == ("budget", "kill") else pytest.mark.long)
-    for mode in MODES
-    for end in ("kill", "savepoint")
+    pytest.param(*case, marks=[] if case == IN_CI else pytest.mark.long)
+    for case in itertools.product(RELEASES, MODES, ["kill", "savepoint"])
+    if case[:2] != (RELEASES[0], "capped")  # it had none of these options
 ]
+
+
+class SlidingStory(Story):
+    def closed_windows(self):
+        """One ends every half hour, but the last of them still waits out --lateness."""
+        return math.ceil(2 * self.hour) - 1
 
 
 def uids_in(savepoint):
@@ -48,15 +61,10 @@ def uids_in(savepoint):
     return {data[match.end() :][: ord(match[1])].decode() for match in found}
 
 
-def as_released(records, like):
-    """The records without the fields that were added after the release."""
-    return [{name: record[name] for name in like[0]} for record in records]
-
-
-@pytest.mark.parametrize(("mode", "end"), CASES)
-def test_the_released_jobs_state_resumes(mode, end, broker, released, tmp_path):
-    options, m = MODES[mode]
-    story = Story(tmp_path, broker, options)
+@pytest.mark.parametrize(("release", "mode", "end"), CASES, ids=str)
+def test_the_released_jobs_state_resumes(release, mode, end, broker, command_of, tmp_path):
+    (options, m), released, sliding = MODES[mode], command_of(release), mode == "capped"
+    story = (SlidingStory if sliding else Story)(tmp_path, broker, options)
     with contextlib.ExitStack() as stack:
         story.start(stack, "--parallelism", 1, "--shards", 2, rept=released)
         # The mesh alerts only if both the baseline and the first half of its window come through.
@@ -76,9 +84,14 @@ def test_the_released_jobs_state_resumes(mode, end, broker, released, tmp_path):
     assert "warning" not in said
     assert uids_in(re.search(r"Savepoint: (\S+)", said)[1]) == UIDS
 
-    windows, nodes = counted(tmp_path, story.file, *options, command=released)
-    assert len(windows) == HOURS and windows[MESH_HOUR]["alert"]
+    records, nodes = counted(tmp_path, story.file, *options, command=released)
+    windows = [record for record in records if "until" not in record]
+    if sliding:
+        running = [record for record in records if "until" in record]
+        assert as_released(story.topic.records("running"), running) == running != []
+    hourly = windows[1::2] if sliding else windows
+    assert len(hourly) == HOURS and hourly[MESH_HOUR]["alert"]
     assert as_released(story.topic.records("global"), windows) == windows
-    assert by_place(as_released(story.topic.records("local"), nodes)) == nodes
+    assert as_released(by_place(story.topic.records("local")), nodes) == nodes
     alerts = [window for window in windows if window["alert"]]
-    assert as_released(story.topic.records("alerts"), windows) == alerts
+    assert as_released(story.topic.records("alerts"), alerts) == alerts

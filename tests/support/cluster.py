@@ -16,7 +16,6 @@ from support import ROOT
 from support.processes import Background
 
 COMPOSE = yaml.safe_load((ROOT / "docker-compose.yml").read_text())
-RELEASE = "3f94090102bf2b07d7bd5c6d82bbeb830aa8cb4f"
 
 
 def call(*command, **options):
@@ -51,9 +50,9 @@ def install(venv, requirement):
     return venv / "bin" / "rept"
 
 
-def install_release(folder):
-    """The released commit, from this repository's history. A shallow clone does not have it."""
-    call("git", "archive", "--output", archive := folder / "source.tar", RELEASE, cwd=ROOT)
+def install_release(folder, release):
+    """A released commit, from this repository's history. A shallow clone does not have it."""
+    call("git", "archive", "--output", archive := folder / "source.tar", release.commit, cwd=ROOT)
     shutil.unpack_archive(archive, folder / "source")
     return install(folder / "venv", folder / "source")
 

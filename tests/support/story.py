@@ -36,11 +36,14 @@ class Story:
         self.topic.send(*packed(self.packets.take(slice(self.sent, stop)), 2))
         self.sent, self.hour = stop, hour
 
+    def closed_windows(self):
+        return int(self.hour)
+
     def catch_up(self, **expected):
         """Wait until the job has read all that was sent, and its event time has followed."""
         self.run.gauges_show(
             records=self.sent,
-            closed_windows=int(self.hour),
+            closed_windows=self.closed_windows(),
             stored_edges=lambda edges: edges > 0,
             **expected,
         )
