@@ -2,7 +2,6 @@
 
 import contextlib
 import signal
-import time
 from pathlib import Path
 
 import pytest
@@ -10,6 +9,8 @@ from support import rept
 from support.answers import by_place, counted
 from support.processes import Run, alive, wait_for
 from support.story import HOURS, MESH_HOUR, START, Story
+
+from rept.job.flink.rest import request
 
 # The options; the m at which the job is stopped, at parallelism 2; the signal that stops it, if
 # `rept stop` does not; and the parallelism that it resumes at.
@@ -92,6 +93,18 @@ def test_each_record_is_published_once_and_unchanged(
         assert refusal in rept("run", *source, *same, option, value, status=1).stderr
 
 
+def stacks_of(name, cluster):
+    """The stack traces of the TaskManagers' threads whose names start with `name`."""
+    return [
+        thread["stringifiedThreadInfo"]
+        for each in request(cluster.address, "/taskmanagers")["taskmanagers"]
+        for thread in request(cluster.address, f"/taskmanagers/{each['id']}/thread-dump")[
+            "threadInfos"
+        ]
+        if thread["threadName"].startswith(name)
+    ]
+
+
 def test_a_cancelled_task_waits_for_its_worker_before_it_cleans_up(broker, cluster, tmp_path):
     """Otherwise the worker's next request for state can crash the TaskManager."""
     topic = broker.topic(1)
@@ -105,20 +118,24 @@ def test_a_cancelled_task_waits_for_its_worker_before_it_cleans_up(broker, clust
         def log_says(text):
             return text in host.stdout[logged:]
 
+        def source_is_in(method):
+            return any(method in stack for stack in stacks_of("Source:", cluster))
+
         try:
             for worker in workers:
                 worker.suspend()
             topic.send((0, ("a", "b", START)))
-            time.sleep(2)
+            wait_for(lambda: source_is_in("invokeFinishBundle"), "a bundle that cannot end")
             job.cancel()
             wait_for(lambda: log_says("Triggering cancellation of task code Source"))
-            time.sleep(3)
-            assert not log_says("Closing Source Reader")  # the last step of its task's clean-up
+            cleaned_up = "Closing Source Reader"  # the last step of its task's clean-up
+            wait_for(lambda: source_is_in("AfterPython.finishBundle") or log_says(cleaned_up))
+            assert not log_says(cleaned_up)
         finally:
             for worker in alive(workers):
                 worker.resume()
         wait_for(lambda: job.status() == "CANCELED", "the job to end", 45)
-        assert log_says("Closing Source Reader")
+        assert log_says(cleaned_up)
     cluster.wait_until_ready()
 
 

@@ -22,7 +22,9 @@ def triangles(run):
 
 @pytest.mark.parametrize("live", [True, pytest.param(False, marks=pytest.mark.long)])
 def test_three_records_far_ahead_and_a_pause_make_nothing_late(live, hasty_broker, tmp_path):
-    topic, options = hasty_broker.topic(1), ["--window", "10s", "--lateness", "2s", "--idle", "25s"]
+    # In a replay, nothing but the length of the pause tells the three from a real gap.
+    idle = "25s" if live else "60s"
+    topic, options = hasty_broker.topic(1), ["--window", "10s", "--lateness", "2s", "--idle", idle]
     with Run(tmp_path, topic, *options, *SMALL) as run:
         run.gauges_show(records=0)
         began = time.time()
@@ -34,9 +36,13 @@ def test_three_records_far_ahead_and_a_pause_make_nothing_late(live, hasty_broke
         run.gauges_show(records=10)
         assert "warning" not in run.stderr
         send(topic, [("wrong", "clock", now() + 200 * DAY)] * 3)
+        run.gauges_show(records=13)
         time.sleep(12)
+        # A self-loop has no say in the time. It shows that the job has looked after the pause.
+        send(topic, [("self", "self", now())])
+        run.gauges_show(records=14)
         send(topic, mesh("b", now(), 6) * 4)
-        assert run.gauges_show(records=73)["late"] == 0
+        assert run.gauges_show(records=74)["late"] == 0
         run.until(lambda: triangles(run) == 10 + 20, "both meshes")
         if not live:  # a real gap is still crossed
             send(topic, mesh("c", START + 300 * DAY))
@@ -54,7 +60,7 @@ def test_an_open_transaction_is_not_silence(hasty_broker, tmp_path):
         assert "warning" not in run.stderr
         with transaction(topic, "sluggish") as write:
             write(mesh("b", time.time()) * 3, 1)
-            time.sleep(28)
+            run.gauges_show(open_transaction_age_ms=lambda age: age >= 28_000)
         assert run.gauges_show(records=40)["late"] == 0
         run.until(lambda: triangles(run) == 20, "both meshes")
         (warning,) = [line for line in run.stderr.splitlines() if "warning" in line]

@@ -148,8 +148,10 @@ def test_records_dated_far_ahead_make_none_late(live):
         rejected_far_ahead=before.get("rejected_far_ahead", 0) + partitions,
     )
     # Long enough for the clock to go by the last few records alone.
-    with pytest.raises(AssertionError):
-        wait_for(lambda: len(live.run.windows()) > before["closed_windows"], seconds=8)
+    live.run.runs_for(8)
+    live.topic.send((0, ("self", "self", live.start)))  # is skipped, and has no say in the time
+    after = live.run.gauges_show(records=before["records"] + 2 * partitions + 1)
+    assert after["closed_windows"] == len(live.run.windows()) == before["closed_windows"]
     live.triangle("y", 100)
     live.advance_to(HOUR + 61)
     assert live.window(0)["triangles"] == 1

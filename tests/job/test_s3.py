@@ -2,7 +2,6 @@
 
 import contextlib
 import os
-import time
 
 import pytest
 from cryptography.hazmat.primitives.serialization import Encoding, pkcs12
@@ -88,7 +87,8 @@ def test_an_embedded_job_outlives_a_kill_and_the_stores_absence(broker, store, t
         store.process.kill()
         try:
             story.send_until(9.5)
-            time.sleep(60)
+            story.catch_up()  # two more windows have closed, and wait to be committed
+            story.run.runs_for(60)
             assert len(story.topic.records("global")) == 7  # nothing is committed meanwhile
         finally:
             store.start()

@@ -54,8 +54,11 @@ def test_an_outage_is_not_silence(quiet, broker):
     topic.send(*[(0, (a, b, second)) for a, b in ["ab", "bc"] * 5])
     run.gauges_show(records=records + 10)
     broker.process.kill()
-    time.sleep(IDLE + 4)
-    broker.start()
+    try:
+        run.runs_for(IDLE + 4)
+        run.gauges_show(open_windows=1, closed_windows=3)
+    finally:
+        broker.start()
     topic.send((0, ("c", "a", second)))
     run.until(lambda: len(run.windows()) == 4, "the window")
     assert run.windows()[3]["triangles"] == 1

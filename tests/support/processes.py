@@ -131,6 +131,18 @@ class Watching:
             raise AssertionError(f"{gauges}: {error}") from None
         return gauges
 
+    def runs_for(self, seconds):
+        """Wait until the job has worked for that long by its own clock, with event time at rest.
+
+        The lag is measured at the end of the dataflow, and only when a message gets there. So a
+        job that stands still on a slow machine does not pass this.
+        """
+        lag, grown = self.gauges_show(event_time_lag_ms=lambda lag: lag >= 0), 0
+        while grown < 1000 * seconds:
+            last = lag["event_time_lag_ms"]
+            lag = self.gauges_show(event_time_lag_ms=lambda lag, last=last: lag != last)
+            grown += max(lag["event_time_lag_ms"] - last, 0)
+
 
 class Run(Background, Watching):
     """`rept run` on a topic."""
