@@ -1,22 +1,11 @@
 import functools
 import sys
-from pathlib import Path
 
 import pytest
 from support.broker import Broker
 from support.cluster import Cluster, copy_of_source, install, install_release, pip
 from support.releases import RELEASES
 from support.services import Store
-
-
-@pytest.hookimpl(tryfirst=True)
-def pytest_collection_modifyitems(items):
-    """Tests that share the cluster, or a broker, run in one process and in their order."""
-    for item in items:
-        if Path(__file__).parent in item.path.parents:
-            shared = [name for name in ("cluster", "hasty_broker") if name in item.fixturenames]
-            group = shared[0] if shared else "embedded"
-            item.add_marker(pytest.mark.xdist_group(group))
 
 
 @pytest.fixture(scope="session")
