@@ -16,8 +16,13 @@ from support.processes import Background, Run
 from rept.job.flink.rest import request
 
 COLLEGE = "graphs/temporal/CollegeMsg.txt.gz"
-# The c at parallelism 1, 2 and 3.
-PAIRINGS = [(4, 6, 2), *(pytest.param(cs, marks=pytest.mark.long) for cs in [(6, 2, 4), (2, 4, 6)])]
+# Jobs that run side by side: the c at each parallelism.
+PAIRINGS = [
+    {2: 6},
+    pytest.param({1: 4, 3: 2}, marks=pytest.mark.long),
+    pytest.param({1: 6, 2: 2, 3: 4}, marks=pytest.mark.long),
+    pytest.param({1: 2, 2: 4, 3: 6}, marks=pytest.mark.long),
+]
 WEEKLY = ["--time", 3, "--window", "7d"]
 
 
@@ -33,7 +38,11 @@ def run_file(folder, rept, file, *options):
 @needs_data
 @pytest.mark.parametrize(
     ("name", "options"),
-    [("graphs/facebook_combined.txt.gz", []), ("graphs/email-Enron.txt.gz", []), (COLLEGE, WEEKLY)],
+    [
+        pytest.param("graphs/facebook_combined.txt.gz", [], marks=pytest.mark.long),
+        ("graphs/email-Enron.txt.gz", []),
+        (COLLEGE, WEEKLY),
+    ],
 )
 def test_files_give_the_true_counts(name, options, cluster, tmp_path):
     options = ["-m", 1, "-c", 1, *options]
@@ -85,7 +94,7 @@ def college(broker):
 def test_a_plain_producers_topic_gives_the_clean_files_estimates(cs, college, cluster, tmp_path):
     with contextlib.ExitStack() as stack:
         runs = {}
-        for parallelism, c in enumerate(cs, 1):
+        for parallelism, c in cs.items():
             options = ["-m", 4, "-c", c, "--window", "7d"]
             prefix = f"college-{c}-{parallelism}"
             place = ["--cluster", cluster.address, "--parallelism", parallelism]

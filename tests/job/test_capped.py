@@ -22,10 +22,8 @@ class ThinnedStory(Story):
         )
 
 
-@pytest.mark.parametrize(
-    ("before", "after"),
-    [(1, 2), *(pytest.param(*pair, marks=pytest.mark.long) for pair in [(2, 3), (3, 1)])],
-)
+@pytest.mark.long
+@pytest.mark.parametrize(("before", "after"), [(1, 2), (2, 3), (3, 1)])
 def test_a_kill_after_a_thinning(before, after, broker, tmp_path):
     story = ThinnedStory(tmp_path, broker, OPTIONS)
     with contextlib.ExitStack() as stack:

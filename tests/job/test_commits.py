@@ -45,8 +45,8 @@ def short_transactions(folder):
 @pytest.mark.parametrize(
     ("committed", "down_until"),
     [
-        (True, "expired"),
         (False, "aborted"),
+        pytest.param(True, "expired", marks=pytest.mark.long),
         pytest.param(False, "expired", marks=pytest.mark.long),
         pytest.param(False, "at once", marks=pytest.mark.long),
         pytest.param(True, "at once", marks=pytest.mark.long),
@@ -121,7 +121,8 @@ def test_a_failure_during_the_last_savepoint_is_named(hasty_broker, tmp_path):
     resumes_and_has_published_once(tmp_path, topic, rows)
 
 
-@pytest.mark.parametrize("upgraded", [False, pytest.param(True, marks=pytest.mark.long)])
+@pytest.mark.long
+@pytest.mark.parametrize("upgraded", [False, True])
 def test_jobs_whose_topics_start_alike_leave_each_other_alone(
     upgraded, hasty_broker, tmp_path, request
 ):

@@ -4,6 +4,7 @@ import signal
 import urllib.request
 
 import psutil
+import pytest
 from support import REPT, json_lines
 from support.answers import counted
 from support.processes import Background, alive, wait_for
@@ -41,6 +42,7 @@ def test_it_alerts_on_the_mesh_listens_on_loopback_and_leaves_nothing(tmp_path):
     assert list(scratch.glob("rept-*")) == []
 
 
+@pytest.mark.long
 def test_it_replays_a_file_to_its_end(tmp_path):
     file = tmp_path / "edges.csv"
     rows = (f"{u % 7},{u % 11 + 3},{1767225600 + 100 * u}\n" for u in range(100))

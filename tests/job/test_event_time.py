@@ -20,7 +20,8 @@ def triangles(run):
     return sum(window["triangles"] for window in run.windows())
 
 
-@pytest.mark.parametrize("live", [True, pytest.param(False, marks=pytest.mark.long)])
+@pytest.mark.long
+@pytest.mark.parametrize("live", [True, False])
 def test_three_records_far_ahead_and_a_pause_make_nothing_late(live, hasty_broker, tmp_path):
     # In a replay, nothing but the length of the pause tells the three from a real gap.
     idle = "25s" if live else "60s"

@@ -3,6 +3,7 @@
 import sys
 from itertools import combinations
 
+import pytest
 from support import ROOT, json_lines, rept
 from support.processes import Background
 
@@ -11,6 +12,7 @@ from rept.operators.jvm.jars import own_jar
 EXAMPLES = ROOT / "examples"
 
 
+@pytest.mark.long
 def test_the_flink_job_prints_each_window(tmp_path):
     # The agent keeps Flink's servers on loopback.
     env = {"FLINK_LOG_DIR": str(tmp_path), "JVM_ARGS": f"-javaagent:{own_jar()}"}

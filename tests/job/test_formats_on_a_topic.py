@@ -1,9 +1,12 @@
 """Wrapped, binary and headerless messages on a real broker, all through one job."""
 
+import os
+
 from formats.cases import expectations, messages_of, needs_cases, options_of
 from kafka import KafkaConsumer
 from support import json_lines, rept
 from support.broker import encoded
+from support.processes import QUICK_JAVA
 
 from rept._formats.options import ReadOptions
 from rept.job.kafka.clients import Kafka
@@ -13,9 +16,8 @@ START = 1_767_225_600
 
 
 def windows_of(topic, *options):
-    done = rept(
-        "run", *topic.options, "--out-prefix", topic.name, "--until-end", "--json", *options
-    )
+    options = ["--out-prefix", topic.name, "--until-end", "--json", "--parallelism", 1, *options]
+    done = rept("run", *topic.options, *options, env=os.environ | QUICK_JAVA)
     return {w["window_start"]: (w["edges"], w["triangles"]) for w in json_lines(done.stdout)}
 
 

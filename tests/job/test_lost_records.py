@@ -114,7 +114,8 @@ def test_markers_aborted_records_and_compaction_are_no_loss(hasty_broker, tmp_pa
     assert len(published := topic.records("global")) >= 2 and incomplete_hours(published) == []
 
 
-@pytest.mark.parametrize("length", [3, pytest.param(1, marks=pytest.mark.long)])
+@pytest.mark.long
+@pytest.mark.parametrize("length", [3, 1])
 def test_a_topic_that_was_made_anew_is_refused(length, hasty_broker, tmp_path):
     topic = hasty_broker.topic(1)
     send(topic, hours(0, 2))

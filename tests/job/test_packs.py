@@ -4,6 +4,7 @@ import contextlib
 import json
 import re
 
+import pytest
 from support.broker import encoded
 from support.hours import SMALL, hours, whole, windows_of
 from support.processes import Run
@@ -21,6 +22,7 @@ def record_counts(job):
         return [int(m["value"]) for m in request(job.cluster, f"{path}?get={','.join(names)}")]
 
 
+@pytest.mark.long
 def test_each_message_keeps_its_offset_and_time_and_is_counted(broker, tmp_path):
     topic, rows = broker.topic(1), hours(0, 5)
     messages = [(encoded(row[:2]), row[2]) for row in rows]  # timed by Kafka's timestamps alone

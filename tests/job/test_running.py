@@ -18,9 +18,9 @@ def parted(records):
 @pytest.mark.parametrize(
     "options",
     [
-        ["--every", "5m", "--slide", "30m", "--budget", 1000],
+        pytest.param(["--every", "5m", "--slide", "30m", "--budget", 1000], marks=LONG),
         pytest.param(["--every", "1m"], marks=LONG),
-        pytest.param(["--every", "10m", "--slide", "30m", "--memory", "512kB"], marks=LONG),
+        ["--every", "10m", "--slide", "30m", "--memory", "512kB"],
     ],
     ids=["sliding", "every", "capped"],
 )
