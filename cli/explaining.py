@@ -1,9 +1,5 @@
 """The `rept explain` command for an alert: as text to paste into a shell, and run for the page."""
 
-import json
-import math
-import os
-import re
 import shlex
 import shutil
 import subprocess
@@ -12,18 +8,16 @@ import tempfile
 import threading
 from collections.abc import Sequence
 from dataclasses import fields
-from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
 
 from rept._formats.options import ReadOptions
 from rept._model.errors import ReptError, UsageError
 from rept._model.settings import format_duration
+from rept._output.commands import explain_command, question
+from rept._output.times import seconds_of
 
 Record = dict[str, Any]
-_PLAIN = re.compile(r"[A-Za-z0-9_./:,+-][A-Za-z0-9_./:,+=@%-]*")
-_RISKY = re.compile(r"['\\!]")
-"""What some shell still reads between single quotes: fish a backslash, and csh a bang."""
 
 
 def of_files(files: Sequence[str], reading: ReadOptions) -> "Explainer":
@@ -67,11 +61,14 @@ class Explainer:
         self._running: subprocess.Popen[str] | None = None
         self._closed = False
 
+    @property
+    def start(self) -> list[str]:
+        """The words of each command, up to those that name a window and hosts."""
+        return [self._program, "explain", *self._source]
+
     def command(self, record: Record) -> str | None:
         """The command for this window record, or None if it has no alert or names no host."""
-        if not (question := _question(record)):
-            return None
-        return " ".join(map(_quoted, [self._program, "explain", *self._source, *question]))
+        return explain_command(self.start, asked) if (asked := _question(record)) else None
 
     def draw(self, record: Record) -> bytes:
         """Run that very command for its drawing. One runs at a time, in a process of its own."""
@@ -125,46 +122,6 @@ def _question(record: Record) -> list[str]:
     hosts = record.get("alert") and (record["alert"]["nodes"] or record["top"])
     if not hosts or record["window_start"] is None:
         return []
-    start, end = _seconds(record["window_start"]), _seconds(record["window_end"])
-    question = ["--at", _spelled(start)]
-    if end - start != 3600:
-        question += ["--window", format_duration(end - start)]
-    # Every slide that divides both the start and the length names the same window.
-    if (slide := math.gcd(start, end - start)) != end - start:
-        question += ["--slide", format_duration(slide)]
-    if record.get("until"):
-        question += ["--until", _spelled(_seconds(record["until"]))]
-    for name in (host["node"] for host in hosts):
-        if name.isprintable() and not _RISKY.search(name):
-            question += ["--node", name]
-        else:
-            question += ["--node-json", _json_without_risk(name)]
-    return question
-
-
-def _seconds(text: str) -> int:
-    moment = datetime.fromisoformat(text)
-    return int((moment if moment.tzinfo else moment.replace(tzinfo=UTC)).timestamp())
-
-
-def _spelled(seconds: int) -> str:
-    from rept._output.records import iso_time
-
-    return iso_time(seconds)
-
-
-def _json_without_risk(name: str) -> str:
-    """`name` as a JSON string in ASCII, which every shell passes on unchanged in single quotes."""
-    parts = re.split(f"({_RISKY.pattern})", name)
-    spelled = (
-        f"\\u{ord(part):04x}" if at % 2 else json.dumps(part)[1:-1] for at, part in enumerate(parts)
-    )
-    return f'"{"".join(spelled)}"'
-
-
-def _quoted(word: str) -> str:
-    if _PLAIN.fullmatch(word):
-        return word
-    if not word.isprintable():  # only what the user typed, such as a file's name
-        return "$'" + "".join(f"\\x{byte:02x}" for byte in os.fsencode(word)) + "'"
-    return "'" + word.replace("'", "'\\''") + "'"
+    start, end = seconds_of(record["window_start"]), seconds_of(record["window_end"])
+    until = seconds_of(record["until"]) if record.get("until") else None
+    return question(start, end, until, (host["node"] for host in hosts))

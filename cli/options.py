@@ -142,7 +142,13 @@ counting_options = group(
         "--sensitivity",
         type=float,
         default=1.0,
-        help="Of alerts, from 0 to 10. Higher gives more; 0 gives none.",
+        help="Of events and alerts, from 0 to 10. Higher gives more; 0 gives none.",
+    ),
+    option(
+        "--history-memory",
+        type=SIZE,
+        help="The most that the memory of pairs and the count of new triangles hold, beside "
+        "--memory. 0 turns the signal mesh off.  [default: a quarter of --memory, or 128MB]",
     ),
 )
 

@@ -11,13 +11,17 @@ import click
 from rept._alerts.events import Event, Events
 from rept._model.escaping import printable
 from rept._page.rows import event_of, window_row
+from rept.cli.event_lines import EventLines, host_list
 from rept.cli.explaining import Explainer
 from rept.cli.terminal import erase_passing, note, show_in_passing
 
 Record = dict[str, Any]
 _ROW = "{:<19}  {:>13}  {:<23}  {:>10}  {:>9}  "
 _HEAD = _ROW.format("window start (UTC)", "triangles", "95% interval", "edges", "nodes")
-_NAMED_IN_ALERT = 8
+_LEARNING = (
+    "The signals are still learning: they raise events from the 13th window on, "
+    "or at once with --history."
+)
 _INCOMPLETE = "  INCOMPLETE: records of this window may be missing, so its counts may be too low."
 
 
@@ -40,6 +44,7 @@ class Printer:
         self._latest_only, self._styled = latest_only, sys.stdout.isatty()
         self._room = shutil.get_terminal_size((140, 24)).columns - len(_HEAD)
         self._events, self._headed = Events(), False
+        self._event_lines, self._told_of_learning = EventLines(), False
         self._until: str | None = None
         self._latest: Record | None = None
         self.windows = 0
@@ -50,20 +55,35 @@ class Printer:
         self.windows += not running
         event = event_of(window_row(record), self._events) if record.get("alert") else None
         news = event is not None and (event.alerts if running else event.window_alerts) == 1
+        told = [] if self._as_json else [*self._event_lines.of(record)]
         if self._as_json:
             lines = [json.dumps(record)]
         elif running:
-            lines = self._step(record, news=news)
+            lines = self._step(record, news=news or bool(told))
         elif record["window_start"] is None:
             self._latest, lines = None, self._summary(record)
         else:
             self._latest, lines = None, [*self._head(), self._row(record)]
             lines += self._incomplete(record)
+            self._tell_of_learning(record)
+        lines += [self._style(line.text, fg=line.colour, bold=bool(line.event)) for line in told]
         if event and news and not self._as_json:
             lines.append(self._style(_alert(record, event), fg="red", bold=True))
         elif event and not (running or self._as_json):
             lines.append(self._style(f"  The alert of {_clock(event.since)} goes on.", fg="red"))
+        for each in (line.event for line in told if line.event):
+            # An alert's own command shows the same window and hosts.
+            if each.get("explain") and not (
+                news and self._explainer and "surge" in each["signals"]
+            ):
+                lines.append(f"    {printable(each['explain'])}")
         self._write(lines + (self._explain(record) if news else []))
+
+    def _tell_of_learning(self, record: Record) -> None:
+        """Says so at the second window, since a run of one window has nothing to compare."""
+        if record.get("ready") is False and self.windows > 1 and not self._told_of_learning:
+            self._told_of_learning = True
+            note(_LEARNING)
 
     def _step(self, record: Record, *, news: bool) -> list[str]:
         """Of overlapping windows, only the one that closes next has rows, unless another alerts."""
@@ -162,10 +182,6 @@ def _alert(record: Record, event: Event) -> str:
         title = f"EARLY ALERT at {_clock(event.since)}"
     elif event.alerts > 1:
         title = f"ALERT, first raised at {_clock(event.since)}"
-    names = [printable(node["node"]) for node in alert["nodes"]]
+    names = [node["node"] for node in alert["nodes"]]
     text = f"  {title}: expected about {alert['expected']:,.0f} (score {alert['score']:g})."
-    if names:
-        more = len(names) - _NAMED_IN_ALERT
-        text += f" Rose most: {', '.join(names[:_NAMED_IN_ALERT])}"
-        text += f" and {more} more" if more > 0 else ""
-    return text
+    return f"{text} Rose most: {host_list(names, len(names))}" if names else text

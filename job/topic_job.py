@@ -108,8 +108,7 @@ def topology(env: Any, plan: TopicJob) -> None:
     records = handles.read_topic(env, topic, source, starts)
     frames = batched(records, plan.placement.parallelism, chained=env.is_chaining_enabled())
     results = counted(frames, layout, plan.reading, probe)
-    topics = result_topics(plan.out_prefix, running=bool(layout.settings.every_seconds))
-    handles.write_topics(results, [*topics], sink, prefix)
+    handles.write_topics(results, [*result_topics(plan.out_prefix, running=True)], sink, prefix)
 
 
 def _by_partition(offsets: dict[int, int]) -> list[int]:

@@ -10,6 +10,7 @@ from rept._core.estimates import column_totals
 from rept._core.shard import Partial
 from rept._model.edges import MAX_TIME
 from rept._model.windows import Windows
+from rept.operators.first_history import first_history
 from rept.operators.layout import Layout
 from rept.operators.messages import (
     ClosedWindow,
@@ -17,8 +18,10 @@ from rept.operators.messages import (
     CountStatus,
     DistinctEdges,
     DistinctStatus,
+    NewEdgeAccount,
     OpenWindow,
 )
+from rept.operators.new_triangle_count import NEW_TRIANGLES, NewTriangleCount
 from rept.operators.open_samplers import OpenSamplers
 from rept.operators.state.backlog import Logs
 from rept.operators.state.journal import Journal
@@ -50,6 +53,8 @@ class CountHead:
     more_backlogs: list[Logs] = field(default_factory=list)
     """With --slide too, each of the windows that overlap has one."""
     steps: StoredSteps = field(default_factory=StoredSteps)
+    new_edges: list[tuple[int, list[NewEdgeAccount]]] = field(default_factory=list)
+    """The windows of `records` again, with what the senders said of their new edges."""
 
 
 class CountStage:
@@ -61,12 +66,25 @@ class CountStage:
         head = journal.head(CountHead)
         self._marks = head.marks or [-MAX_TIME] * layout.shards
         self._records, self._incomplete = Counter(dict(head.records)), set(head.incomplete)
-        self._filtered = dict(head.filtered)
+        self._filtered, self._new_edges = dict(head.filtered), dict(head.new_edges)
         self._steps = Steps(layout.settings, head.steps, head.marks)
         lanes = [head.backlog, *head.more_backlogs] if head.backlog else []
         self._open = OpenSamplers(
-            layout.settings, number, layout.shards, journal, lanes, min(self._marks)
+            layout.settings,
+            number,
+            layout.shards,
+            journal,
+            lanes,
+            min(self._marks),
+            peers=layout.settings.window_seconds is not None,
         )
+        self._new: NewTriangleCount | None = None
+        if number == layout.shards - 1:  # shard 0 has the statuses and the capped peers to keep
+            part, history = journal.part(NEW_TRIANGLES), first_history(layout, journal)
+            if layout.settings.new_triangles:
+                self._new = NewTriangleCount(layout.settings, part, self._marks, history)
+            else:
+                part.clear()
         self._filters: list[DistinctStatus | None] = [None] * layout.shards
         self._ended = [False] * layout.shards
         self._status_at = self._flush_at = 0.0
@@ -75,6 +93,9 @@ class CountStage:
         message, before = opened(envelope, DistinctEdges), min(self._marks)
         for window, edges in message.edges:
             self._open.add(window, edges)
+        if self._new:
+            for window, edges in message.new_edges:
+                self._new.samplers.add(window, edges)
         self._steps.add(message)
         for whole in (window for window in message.closed if window.until is None):
             self._note(whole)
@@ -99,6 +120,7 @@ class CountStage:
         self._records[window.number] += window.records
         if not window.complete:
             self._incomplete.add(window.number)
+        self._new_edges.setdefault(window.number, []).append(window.new_edges)
         if window.filtered:
             self._filtered.setdefault(window.number, []).append(window.filtered)
 
@@ -109,6 +131,8 @@ class CountStage:
 
     def _commit(self) -> None:
         self._journal.commit(self._head())
+        if self._new:
+            self._new.commit()
 
     def _head(self) -> CountHead:
         lanes = self._open.stored
@@ -120,6 +144,7 @@ class CountStage:
             backlog=lanes[0] if lanes else None,
             more_backlogs=lanes[1:],
             steps=self._steps.stored,
+            new_edges=list(self._new_edges.items()),
         )
 
     def _advance(self) -> Iterator[Closed]:
@@ -127,17 +152,29 @@ class CountStage:
         mark, closed, nodes = min(self._marks), Closed(), 0
         first_open = self._windows.first_open(mark)
         ending = [self._close(number) for number in [*self._records] if number < first_open]
-        self._open.release(mark)
+        streams = [self._open, *([self._new.samplers] if self._new else [])]
+        for samplers in streams:
+            samplers.release(mark)
         for window in sorted(ending + self._steps.passed(mark), key=self._place):
-            self._open.count_before(min(self._place(window)[0], mark))
+            self._count_before(min(self._place(window)[0], mark))
             partials = self._open.counters(window)
+            if self._new:
+                novelty = self._new.novelty(window)
+                partials = [replace(partial, novelty=novelty) for partial in partials]
             closed.append((replace(window, filtered=None), partials))
             if (nodes := nodes + sum(len(part.keys) for part in partials)) >= _NODES_PER_MESSAGE:
                 yield closed
                 closed, nodes = [], 0
-        self._open.settle(mark, self._commit)
+        self._count_before(mark)
+        for samplers in streams:
+            samplers.settle(mark, self._commit)
         if closed:
             yield closed
+
+    def _count_before(self, time: int) -> None:
+        self._open.count_before(time, self._new.saw if self._new else None)
+        if self._new:
+            self._new.samplers.count_before(time)
 
     def _place(self, window: ClosedWindow) -> tuple[int, int]:
         """Records leave by the time up to which they count, and then by window."""
@@ -148,13 +185,15 @@ class CountStage:
         complete = window not in self._incomplete
         self._incomplete.discard(window)
         filtered = Filtered.merged(self._filtered.pop(window, []))
-        return ClosedWindow(window, self._records.pop(window), complete, filtered)
+        new_edges = NewEdgeAccount.merged(self._new_edges.pop(window, []))
+        return ClosedWindow(window, self._records.pop(window), complete, filtered, None, new_edges)
 
     def gauges(self) -> dict[str, int]:
         return {
             "stored_edges": sum(sampler.stored_edges for sampler in self._open.samplers.values()),
             "memory_bytes": self._open.nbytes,
-            "state_bytes": self._journal.nbytes,
+            "state_bytes": self._journal.nbytes + (self._new.state_bytes if self._new else 0),
+            "history_bytes": self._new.samplers.nbytes if self._new else 0,
         }
 
     def _status(self) -> CountStatus:

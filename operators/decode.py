@@ -66,7 +66,7 @@ class Decode:
         edges, positions, parts = whole.edges, whole.positions, None
         if edges:
             assert edges.time is not None
-            whole.latest = int(edges.time.max())
+            whole.earliest, whole.latest = int(edges.time.min()), int(edges.time.max())
             if thinned := self._repeats.thin(edges, open_since):
                 rows, counts = thinned
                 edges = whole.edges = with_counts(EdgeBatch.take(edges, rows), counts)
@@ -91,10 +91,9 @@ class Decode:
         places = (records.partitions.astype(np.int64) << OFFSET_BITS) | records.offsets
         if self._strict and decoded.rejected:
             first = decoded.rejected[0]
-            raise ReptError(
-                f"{topic}, partition {records.partitions[first.message]}, offset "
-                f"{records.offsets[first.message]}: {first.reason}: {first.detail} (--strict)"
-            )
+            partition, offset = records.partitions[first.message], records.offsets[first.message]
+            place = f"{topic}, partition {partition}, offset" if topic else "the stream's element"
+            raise ReptError(f"{place} {offset}: {first.reason}: {first.detail} (--strict)")
         rejected = [
             rejection(bad.reason, bad.detail, topic, int(places[bad.message]), bad.line, bad.record)
             for bad in decoded.rejected

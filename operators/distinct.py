@@ -6,15 +6,19 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
+from rept._core.order import joined
 from rept._model.edges import MAX_TIME, EdgeBatch
 from rept._model.folded import records_in, with_counts
 from rept._model.tally import Tally
 from rept._output.records import heading
+from rept._windows.hold import Released
 from rept._windows.schedule import Schedule, Stop
 from rept._windows.windower import Windower
 from rept.operators.distinct_holds import hold_for
+from rept.operators.first_history import first_history
 from rept.operators.layout import Layout
 from rept.operators.messages import ClosedWindow, DecodedEdges, DistinctEdges, DistinctStatus
+from rept.operators.new_edge_filter import new_edge_filter
 from rept.operators.rejections import LATE, edge_rejections, loss_rejection
 from rept.operators.state.backlog import Logs
 from rept.operators.state.journal import Journal
@@ -54,6 +58,20 @@ class DistinctHead:
     """Windows that began under another --every, until the count stage has been told."""
 
 
+Pieces = list[tuple[int, EdgeBatch]]
+"""Batches of edges, each with the number of its window."""
+
+
+@dataclass
+class _Sending:
+    """The contents of the next message, and how many rows they came from."""
+
+    edges: Pieces = field(default_factory=list)
+    new_edges: Pieces = field(default_factory=list)
+    closed: list[ClosedWindow] = field(default_factory=list)
+    rows: int = 0
+
+
 class DistinctStage:
     """Drives a `Windower` over one share of the edges, by the topic's clock, and sends them on."""
 
@@ -77,6 +95,8 @@ class DistinctStage:
             assert not isinstance(item, Stop)
             self._filters.sift(self._windows.number(item.first), item.edges)
         self._windower = Windower(schedule, self._hold, head.mark)
+        history = first_history(layout, journal)
+        self._new = new_edge_filter(settings, number, layout.shards, journal, schedule, history)
         self._sent_at = 0.0
         self._end: int | None = None
 
@@ -86,6 +106,8 @@ class DistinctStage:
             self._tally.add(message.tally)
         if message.edges:
             yield from self._add(with_counts(message.edges, message.counts), message.positions)
+        if self._new:
+            self._new.saw_time(message.earliest)
         self._keep_time(message, now)
         yield from self._tell_of_losses()
         mark = self._windower.mark
@@ -101,6 +123,8 @@ class DistinctStage:
             )
         self._hold.tidy(self._windower.mark, self._commit)
         self._commit()
+        if self._new:
+            self._new.commit()
 
     def _commit(self) -> None:
         self._journal.commit(self._head())
@@ -126,7 +150,9 @@ class DistinctStage:
             "repeats": self._hold.repeats + in_open,
             "open_windows": len(self._records),
             "memory_bytes": self._hold.nbytes + self._filters.nbytes,
-            "state_bytes": self._journal.nbytes,
+            "state_bytes": self._journal.nbytes + (self._new.state_bytes if self._new else 0),
+            "history_bytes": self._new.nbytes if self._new else 0,
+            "pairs": self._new.pairs if self._new else 0,
         }
 
     def _repeats_in(self, window: int, records: int) -> int:
@@ -186,22 +212,29 @@ class DistinctStage:
 
     def _release(self, enough: float) -> Iterator[bytes]:
         """Moves the mark towards the target, and sends the edges and the stops that it passes."""
-        pieces: list[tuple[int, EdgeBatch]] = []
-        closed: list[ClosedWindow] = []
-        rows, queued = max(self._hold.message_rows // self._windows.overlap, 1), 0
+        sending = _Sending()
         for item in self._windower.advance(self._target, enough):
             if isinstance(item, Stop):
-                closed.append(self._close(item))
+                sending.closed.append(self._close(item))
                 continue
-            for edges in item.edges.chunks(rows):
-                if queued >= rows:
-                    yield self._message(pieces, closed)
-                    pieces, closed, queued = [], [], 0
-                pieces += self._filters.sift(self._windows.number(item.first), edges)
-                queued += len(edges)
+            for edges, new_edges, rows in self._sift(item):
+                if sending.rows >= self._hold.message_rows:
+                    yield self._message(sending)
+                    sending = _Sending()
+                sending.edges += edges
+                sending.new_edges += new_edges
+                sending.rows += rows
         first_open = self._windows.first_open(self._windower.mark)
         self._topic.forget_before(self._windows.start(first_open))
-        yield self._message(pieces, closed)
+        yield self._message(sending)
+
+    def _sift(self, released: Released) -> Iterator[tuple[Pieces, Pieces, int]]:
+        """Yields, a chunk at a time, the edges and the new edges to send, and their rows."""
+        pane, overlap = self._windows.number(released.first), self._windows.overlap
+        for piece in self._new.sift(pane, released.edges) if self._new else ():
+            yield [], [piece], len(piece[1])
+        for edges in released.edges.chunks(max(self._hold.message_rows // overlap, 1)):
+            yield self._filters.sift(pane, edges), [], len(edges) * overlap
 
     def _close(self, stop: Stop) -> ClosedWindow:
         if stop.until is None:
@@ -209,9 +242,12 @@ class DistinctStage:
             self._hold.close(stop.window)
         complete = self._topic.is_complete(self._windows.start(stop.window), stop.time)
         filtered = self._filters.account(stop)
-        return ClosedWindow(stop.window, stop.records, complete, filtered, stop.until)
+        window = ClosedWindow(stop.window, stop.records, complete, filtered, stop.until)
+        if self._new:
+            window.new_edges = self._new.account(stop)
+        return window
 
-    def _message(self, pieces: list[tuple[int, EdgeBatch]], closed: list[ClosedWindow]) -> bytes:
+    def _message(self, sending: _Sending) -> bytes:
         mark = self._windower.mark
         status = DistinctStatus(
             **self.gauges(),
@@ -222,5 +258,16 @@ class DistinctStage:
         )
         ended = self._end is not None and mark >= self._end
         unstepped, self._unstepped = self._unstepped, []
-        message = DistinctEdges(self._number, mark, pieces, closed, ended, status, unstepped)
+        edges, new = _by_window(sending.edges), _by_window(sending.new_edges)
+        message = DistinctEdges(
+            self._number, mark, edges, sending.closed, ended, status, unstepped, new
+        )
         return to_shard(EVERY_SHARD, message)
+
+
+def _by_window(pieces: Pieces) -> Pieces:
+    """One batch for each window, since each costs the count stage an entry in its journal."""
+    batches: dict[int, list[EdgeBatch]] = {}
+    for window, edges in pieces:
+        batches.setdefault(window, []).append(edges)
+    return [(window, joined(own)) for window, own in batches.items()]

@@ -75,8 +75,11 @@ class PaneTables(TableHold):
 
     def __init__(self, layout: Layout, journal: Journal, schedule: Schedule) -> None:
         filter_from = ANY_SIZE if layout.settings.assume_distinct else 0
-        # The count stage sorts, since it must merge the edges of all shards.
-        super().__init__(schedule.windows, filter_from=filter_from, unordered_up_to=ANY_SIZE)
+        # The count stage sorts, since it must merge the edges of all shards. Here order matters
+        # only for what a step says of the memory of pairs.
+        in_order = layout.settings.every_seconds and layout.settings.new_triangles
+        unordered = 0 if in_order else ANY_SIZE
+        super().__init__(schedule.windows, filter_from=filter_from, unordered_up_to=unordered)
         self._journal, self._parked = journal, set(journal.windows())
         """The panes that are in the journal alone."""
         self._distinct: Counter[int] = Counter()

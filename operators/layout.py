@@ -39,6 +39,12 @@ class Layout:
     """Whether to fail where records were lost."""
     checkpointed: bool = True
     node_records: bool = True
+    history: str | None = None
+    """The path of the history file that a new state starts from, as the workers see it."""
+    filters: tuple[str, ...] = ()
+    """The options that choose which records are counted, for a history that is saved."""
+    explain: tuple[str, ...] | None = None
+    """The start of each event's command, up to the arguments that name the input."""
 
     def __post_init__(self) -> None:
         if not 1 <= self.shards <= MAX_PARALLELISM:

@@ -7,10 +7,12 @@ Progress in event time travels with the data as a *mark*: a time in microseconds
 sender has no more edges to send. A `sender` is the number of the shard that sent the message.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 from rept._core.capped.totals import Filtered
 from rept._core.estimates import Summary
+from rept._core.pair_memory import NEVER
 from rept._core.shard import Partial
 from rept._model.edges import MAX_TIME, EdgeBatch, Int64s
 from rept._model.tally import Tally
@@ -49,6 +51,23 @@ class DecodedEdges:
     """The tally of the whole frame, so only shard 0 gets it."""
     counts: Int64s | None = None
     """The records that each edge stands for, all of its own second; or None for one each."""
+    earliest: int = MAX_TIME
+    """The lowest time in the frame."""
+
+
+@dataclass
+class NewEdgeAccount:
+    """What some shards of `distinct` know of the new edges that they have sent for a window."""
+
+    exact: bool = True
+    """Whether their filters dropped nothing but repeats."""
+    forgot: int = NEVER
+    """The latest hour in which their memory of pairs lost some for lack of room."""
+
+    @classmethod
+    def merged(cls, accounts: Sequence["NewEdgeAccount"]) -> "NewEdgeAccount":
+        forgot = max((each.forgot for each in accounts), default=NEVER)
+        return cls(all(each.exact for each in accounts), forgot)
 
 
 @dataclass
@@ -62,6 +81,7 @@ class ClosedWindow:
     """Under --memory, from distinct to count."""
     until: int | None = None
     """The end of a step of --every. From distinct, `records` are then those of the step alone."""
+    new_edges: NewEdgeAccount = field(default_factory=NewEdgeAccount)
 
     @property
     def key(self) -> int:
@@ -82,6 +102,8 @@ class DistinctStatus:
     losses: list[Loss] = field(default_factory=list)
     """Each partition's latest loss since the job was started."""
     open_transaction: OpenTransaction | None = None
+    history_bytes: int = 0
+    pairs: int = 0
 
 
 @dataclass
@@ -99,6 +121,8 @@ class DistinctEdges:
     status: DistinctStatus
     unstepped: list[int] = field(default_factory=list)
     """Windows that get no running records, since --every changed while the sender held them."""
+    new_edges: list[tuple[int, EdgeBatch]] = field(default_factory=list)
+    """The edges whose ends had not talked before the window, each batch with that window."""
 
 
 @dataclass
@@ -122,6 +146,7 @@ class CountStatus:
     running: OpenWindow | None
     filters: list[DistinctStatus]
     """The metrics of the distinct stage, which only shard 0 passes on."""
+    history_bytes: int = 0
 
 
 @dataclass

@@ -13,12 +13,18 @@ from rept.operators.messages import ClosedWindow
 from rept.operators.state.backlog import Logs
 from rept.operators.state.journal import Journal
 
+Tap = Callable[[int, int, EdgeBatch], None]
+"""A callback that gets a window, a time, and its edges from then on within one pane."""
+
 
 class OpenSamplers:
     """The samplers of shard `number`, and the edges that wait for them.
 
     To move on to a mark, call `release`, then `count_before` and `counters` for each window or step
-    that ends by then, and last `settle`. `stored` and `mark` are those before a restart.
+    that ends by then, then `count_before(mark)` and `settle`.
+
+    `stored` and `mark` are those before a restart.
+    With `peers`, the samplers also find the busiest hosts.
     """
 
     def __init__(
@@ -29,7 +35,10 @@ class OpenSamplers:
         journal: Journal,
         stored: list[Logs],
         mark: int,
+        *,
+        peers: bool = False,
     ) -> None:
+        self._peers = peers
         self._settings, self._number, self._shards = settings, number, shards
         self._windows = Windows(settings.window_seconds, settings.slide_seconds)
         self._lanes = lanes_for(settings, shards, journal, stored)
@@ -54,7 +63,9 @@ class OpenSamplers:
 
     def _sampler(self, window: int) -> Sampler:
         if window not in self.samplers:
-            self.samplers[window] = sampler_for(self._settings, self._number, self._shards)
+            self.samplers[window] = sampler_for(
+                self._settings, self._number, self._shards, peers=self._peers
+            )
         return self.samplers[window]
 
     def add(self, window: int, edges: EdgeBatch) -> None:
@@ -63,27 +74,32 @@ class OpenSamplers:
     def release(self, mark: int) -> None:
         self._releases = [lane.release(mark) for lane in self._lanes]
 
-    def count_before(self, time: int) -> None:
+    def count_before(self, time: int, tap: Tap | None = None) -> None:
         """Gives the samplers the released edges that are earlier than `time`."""
         for lane, release in enumerate(self._releases):
             while (first := release.first()) < time:
                 pane = self._windows.number(first)
                 window = pane - (pane - lane) % len(self._lanes)
-                edges = release.take(min(time, self._windows.end(window))).edges
+                pane_end = self._windows.end(self._windows.holding(pane)[0])
+                edges = release.take(min(time, pane_end)).edges
                 self._sampler(window).add(edges)
+                if tap:
+                    tap(window, first, edges)
 
     def counters(self, window: ClosedWindow) -> list[Partial]:
         """The counters of a step; or those of a whole window, which is then freed."""
         running = window.until is not None
         partials = self._sampler(window.number).counters(window.filtered, running=running)
         if not running:
-            del self.samplers[window.number]
-            self._lanes[window.number % len(self._lanes)].close(window.number)
+            self.close(window.number)
         return partials
 
+    def close(self, window: int) -> None:
+        del self.samplers[window]
+        self._lanes[window % len(self._lanes)].close(window)
+
     def settle(self, mark: int, commit: Callable[[], None]) -> None:
-        """Counts the rest of the release, and keeps the journal small."""
-        self.count_before(mark)
+        """Keeps the journal small. All edges before `mark` must have been counted."""
         for window in self._windows.holding(self._windows.number(mark)):
             lane = self._lanes[window % len(self._lanes)]
             lane.tidy(window, mark, self.samplers.get(window), commit)

@@ -1,18 +1,25 @@
-"""The `report` box: publishes each window's record and alert, and the whole job's metrics."""
+"""The `report` box: publishes each window's record, alert and events, and the job's metrics."""
 
 import json
 import time
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Collection, Iterator
+from dataclasses import dataclass, field
 from itertools import groupby
 
 from rept._core.estimates import Summary, estimate_total, reduce_window
 from rept._core.plans import estimator_for
 from rept._model.edges import MAX_TIME
+from rept._model.observed import Observed
+from rept._model.packing import typed
 from rept._model.tally import Tally
-from rept._output.records import Record, Reporter, leading_nodes
+from rept._model.windows import Windows
+from rept._output.records import Record, leading_nodes
+from rept._output.reporter import Reporter
+from rept._signals.events import Event
+from rept._signals.judge import Learned
+from rept.operators.first_history import first_history
 from rept.operators.layout import Layout
-from rept.operators.messages import CountStatus, DistinctStatus, Summaries
+from rept.operators.messages import ClosedWindow, CountStatus, DistinctStatus, Summaries
 from rept.operators.rejections import LATE
 from rept.operators.state.gather import Gather
 from rept.operators.state.journal import Journal
@@ -21,59 +28,105 @@ from rept.operators.wire.envelopes import Output, opened, to_output
 
 # A broker takes messages of up to 1 MiB by default, and refuses a larger one for ever.
 _LARGEST_RECORD = 1_000_000
+_LEARNED = "learned"
 
 
 @dataclass
-class _Head:
-    """The stored fields of a ReportStage."""
+class ReportHead:
+    """The stored fields of a ReportStage. The signals' past is in the part _LEARNED."""
 
     baseline: bytes = b""
     windows: int = 0
     last_triangles: int = 0
     incomplete: int = 0
+    events: list[Event] = field(default_factory=list)
+    ready: bool = False
+    """As in the latest window record."""
+    window_seconds: int | None = None
+    slide_seconds: int | None = None
+    filters: list[str] = field(default_factory=list)
+    """These three are for `rept stop --save-history`, which is not given the job's options."""
+
+
+def learned_in(journal: Journal, head: ReportHead) -> list[Learned]:
+    """What each turn of the signals has learned; or nothing, if none has."""
+    return _learned(
+        journal.part(_LEARNED), Windows(head.window_seconds, head.slide_seconds).overlap
+    )
+
+
+def _learned(part: Journal, turns: int) -> list[Learned]:
+    stored = {turn: typed(next(part.entries(turn)), Learned) for turn in part.windows()}
+    return [stored.get(turn) or Learned() for turn in range(turns)] if stored else []
 
 
 class ReportStage:
-    """Builds each window's record and alert. It runs as one shard, so they leave in time order."""
+    """Builds each window's record and events. It runs as one shard, so they leave in time order."""
 
     def __init__(self, layout: Layout, number: int, journal: Journal) -> None:
-        self._settings, self._journal = layout.settings, journal
-        self._estimator = estimator_for(layout.settings)
+        settings = self._settings = layout.settings
+        self._journal = journal
+        self._estimator = estimator_for(settings)
         self._gather = Gather(Summary, layout.shards, journal)
-        self._head = journal.head(_Head)
+        self._head = head = journal.head(ReportHead)
+        head.window_seconds, head.slide_seconds = settings.window_seconds, settings.slide_seconds
+        head.filters, self._turns = list(layout.filters), journal.part(_LEARNED)
+        learned = _learned(self._turns, settings.overlap)
+        if first := first_history(layout, journal):
+            history = first.history
+            head.baseline, learned, head.events = history.baselines, history.learned, history.events
+        self._reporter = Reporter(settings, head.baseline, learned, head.events, layout.explain)
+        head.events = self._reporter.tracker.events
+        self._keep_turns(range(settings.overlap) if first else ())
         # This stage alone has the same key at any --shards, so its head is what refuses a change.
-        journal.commit(self._head)
-        self._reporter = Reporter(layout.settings, self._head.baseline)
+        journal.commit(head)
         self._ended = [False] * layout.shards
         self._statuses: list[CountStatus] = []
 
     def process(self, envelope: bytes) -> Iterator[bytes]:
-        message, records = opened(envelope, Summaries), []
+        message, records, news, turns = opened(envelope, Summaries), [], [], set()
         self._ended[message.sender] = message.ended
         self._statuses = message.statuses or self._statuses
         for window, share in message.windows:
             if (summaries := self._gather.add(window.key, message.sender, share)) is not None:
-                estimate = reduce_window(self._estimator, summaries, leading_nodes(self._settings))
-                records.append(
-                    self._reporter.record(
-                        window.number,
-                        window.records,
-                        estimate,
-                        complete=window.complete,
-                        until=window.until,
-                    )
-                )
+                records.append(self._record(window, summaries))
+                news += self._reporter.news
+                if window.until is None and self._reporter.judges:
+                    turns.add(window.number % self._settings.overlap)
         for running, run in groupby(records, lambda record: "until" in record):
             yield from to_output(Output.RUNNING if running else Output.GLOBAL, map(_keyed, run))
         closed = [record for record in records if "until" not in record]
         yield from to_output(Output.ALERTS, (_keyed(each) for each in closed if each["alert"]))
+        yield from to_output(Output.EVENTS, ((event["id"], json.dumps(event)) for event in news))
         if closed:
-            self._head.baseline = self._reporter.history()
+            self._head.baseline = self._reporter.baselines()
             self._head.windows += len(closed)
             self._head.incomplete += sum(not record["complete"] for record in closed)
             self._head.last_triangles = round(closed[-1]["triangles"])
+            self._keep_turns(turns)
+        if records:
+            self._head.ready = records[-1]["ready"]
         if message.windows:
             self._journal.commit(self._head)
+
+    def _record(self, window: ClosedWindow, summaries: list[Summary]) -> Record:
+        parts = [summary.observed for summary in summaries if summary.observed]
+        return self._reporter.record(
+            window.number,
+            window.records,
+            reduce_window(self._estimator, summaries, leading_nodes(self._settings)),
+            Observed.joined(parts, running=window.until is not None) if parts else None,
+            complete=window.complete,
+            until=window.until,
+        )
+
+    def _keep_turns(self, turns: Collection[int]) -> None:
+        """Stores what these turns of the signals have learned."""
+        for turn in turns:
+            self._turns.drop(turn)
+            self._turns.append(turn, self._reporter.judges[turn].stored)
+        if turns:
+            self._turns.commit(None)
 
     def gauges(self) -> dict[str, int]:
         """The metrics of the whole job, by the names in docs/monitoring.md."""
@@ -97,6 +150,8 @@ class ReportStage:
             "stored_edges": sum(status.stored_edges for status in shards),
             "memory_bytes": sum(status.memory_bytes for status in both),
             "memory_cap_bytes": self._settings.memory or 0,
+            "history_bytes": sum(status.history_bytes for status in both),
+            "pairs": sum(status.pairs for status in filters),
             "state_bytes": sum(status.state_bytes for status in both),
             "open_windows": max((status.open_windows for status in filters), default=0),
             "m": m,
@@ -122,8 +177,14 @@ def _keyed(record: Record) -> tuple[str | None, str]:
 
 
 def _fitted(record: Record) -> str:
-    """The record as JSON. If it would not fit a message, it names fewer of its top nodes."""
+    """The record as JSON. If it would not fit a message, it names fewer nodes.
+
+    Its events lose theirs first, since the topic of events has them too.
+    """
     text, top = json.dumps(record), list(record["top"])
+    if len(text) > _LARGEST_RECORD and record["events"]:
+        events = [event | {"nodes": [], "explain": None} for event in record["events"]]
+        text = json.dumps(record := record | {"events": events})
     while top and (excess := len(text) - _LARGEST_RECORD) > 0:
         while top and excess > 0:
             excess -= len(json.dumps(top.pop())) + len(", ")

@@ -6,7 +6,7 @@ from rept._core.capped.totals import Filtered
 from rept._model.edges import MAX_TIME
 from rept._model.settings import Settings
 from rept._model.windows import Windows
-from rept.operators.messages import ClosedWindow, DistinctEdges
+from rept.operators.messages import ClosedWindow, DistinctEdges, NewEdgeAccount
 
 
 @dataclass
@@ -66,4 +66,5 @@ class Steps:
             records=sum(part.records for part in parts),
             complete=all(part.complete for part in parts),
             filtered=Filtered.merged([part.filtered for part in parts if part.filtered]),
+            new_edges=NewEdgeAccount.merged([part.new_edges for part in parts]),
         )

@@ -27,13 +27,15 @@ class WindowFilters:
 
     def sift(self, pane: int, edges: EdgeBatch) -> list[tuple[int, EdgeBatch]]:
         """Each window of this pane, with those of the pane's next edges that are new in it."""
-        pieces = []
-        for window in self._schedule.windows.holding(pane):
-            if window in self._schedule.records and (passed := self.of(window).add(edges)):
-                if len(passed) < len(edges):
-                    passed.names = names_for(passed.names, passed.src, passed.dst)
-                pieces.append((window, passed))
-        return pieces
+        windows = (n for n in self._schedule.windows.holding(pane) if n in self._schedule.records)
+        return [piece for window in windows for piece in self.through(window, edges)]
+
+    def through(self, window: int, edges: EdgeBatch) -> list[tuple[int, EdgeBatch]]:
+        """As `sift`, for one window."""
+        passed = self.of(window).add(edges)
+        if len(passed) < len(edges):
+            passed.names = names_for(passed.names, passed.src, passed.dst)
+        return [(window, passed)] if passed else []
 
     def dropped(self, window: int) -> int:
         return self.open[window].dropped if window in self.open else 0

@@ -1,7 +1,9 @@
 """The driver of `rept count`: the job's window engine and samplers, in this one process."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,11 +13,16 @@ from rept._core.estimates import NodeEstimates
 from rept._core.plans import estimator_for
 from rept._core.threads import ahead
 from rept._core.whole_window import exact_up_to
+from rept._local_novelty import LocalNovelty
 from rept._model.edges import MAX_TIME, EdgeBatch
+from rept._model.errors import ReptError
 from rept._model.memory import ADVISE_CAP_FROM, CAP_ADVICE
 from rept._model.settings import NO_STEPS, Settings
 from rept._open_window import OpenWindow, is_static
-from rept._output.records import Record, Reporter
+from rept._output.records import Record
+from rept._output.reporter import Reporter
+from rept._signals.history import History, HistoryFile, write_history
+from rept._signals.new_triangles import Watched
 from rept._windows.hold import ANY_SIZE, Hold, Released, SpillingHold, TableHold
 from rept._windows.schedule import Schedule, Stop
 from rept._windows.windower import Windower
@@ -41,11 +48,23 @@ def _ignore(*_: object) -> None:
 
 
 class Counting:
-    """Takes batches of edges, all timed or all untimed, and gives each window's result once."""
+    """Takes batches of edges, all timed or all untimed, and gives each window's result once.
 
-    def __init__(self, settings: Settings, warn: Callable[[str], None] = _ignore) -> None:
-        self._settings, self._warn = settings, warn
-        self._estimator, self._reporter = estimator_for(settings), Reporter(settings)
+    The signals start from `history`. `explain` is the start of each event's command.
+    """
+
+    def __init__(
+        self,
+        settings: Settings,
+        warn: Callable[[str], None] = _ignore,
+        history: HistoryFile | None = None,
+        explain: Sequence[str] | None = None,
+    ) -> None:
+        self._settings, self._warn, self._estimator = settings, warn, estimator_for(settings)
+        self._reporter = Reporter(settings, explain=explain)
+        if history and (past := history.history):
+            self._reporter = Reporter(settings, past.baselines, past.learned, past.events, explain)
+        self._novelty = LocalNovelty(settings, history) if settings.new_triangles else None
         schedule = Schedule(settings)
         self._windows, self._hold = schedule.windows, _hold_for(settings, schedule)
         self._windower = Windower(schedule, self._hold, tally_on_release=bool(settings.memory))
@@ -67,8 +86,8 @@ class Counting:
             if self._settings.every_seconds or self._settings.slide_seconds:
                 self._warn(NO_STEPS)
             self._settings, self._untimed = self._settings.untimed(), 0
-            self._reporter = Reporter(self._settings)
-            self._open[0] = OpenWindow(self._settings, self._estimator, repeated=True)
+            self._reporter, self._novelty = Reporter(self._settings), None
+            self._open[0] = OpenWindow(self._settings, self._estimator, repeated=True, peers=False)
         self._untimed += len(edges)
         self._open[0].add(edges)
         self._mind_memory(self._open[0].nbytes)
@@ -96,14 +115,20 @@ class Counting:
     def _count(self, released: Released) -> Iterator[int]:
         """Adds the edges to each window that holds them. Yields the rows of each chunk."""
         windows, size = [], len(released.edges)
-        for number in self._windows.holding(self._windows.number(released.first)):
+        pane, tap = self._windows.number(released.first), None
+        if self._novelty:
+            self._novelty.add(pane, released.edges)
+            tap = partial(self._novelty.triangles.saw, pane)
+        for number in self._windows.holding(pane):
             if number not in self._open:
                 repeated = released.repeated or self._windows.overlap > 1
-                self._open[number] = OpenWindow(self._settings, self._estimator, repeated=repeated)
+                self._open[number] = OpenWindow(
+                    self._settings, self._estimator, repeated=repeated, peers=True
+                )
             windows.append(self._open[number])
         for chunk in released.edges.chunks(_CHUNK):
             for window in windows:
-                window.add(chunk)
+                window.add(chunk, tap if window is windows[-1] else None)
             if size > triangle_free.MOST_RECORDS:
                 self._mind_memory(24 * size + sum(window.nbytes for window in windows))
             yield len(chunk)
@@ -114,11 +139,30 @@ class Counting:
         else:
             window = self._open[stop.window]
             window.records = records = window.records + stop.records
-        nodes, estimate = window.result(running=stop.until is not None)
+        novelty = self._novelty.at(stop) if self._novelty else None
+        nodes, estimate, observed = window.result(novelty, running=stop.until is not None)
         record = self._reporter.record(
-            stop.window, records, estimate, complete=complete, until=stop.until
+            stop.window, records, estimate, observed, complete=complete, until=stop.until
         )
         return WindowResult(record, nodes)
+
+    def save_history(self, path: Path, filters: list[str]) -> History:
+        """Writes what the signals have learned from the windows that have closed."""
+        settings, reporter, novelty = self._settings, self._reporter, self._novelty
+        if settings.window_seconds is None:
+            raise ReptError(f"the input has no times, so there is no history to save in {path}")
+        history = History(
+            settings.window_seconds,
+            settings.slide_seconds,
+            filters,
+            reporter.baselines(),
+            [judge.stored for judge in reporter.judges],
+            reporter.tracker.events,
+            novelty.triangles.stored if novelty else Watched(),
+            novelty.edges.first_pane if novelty else MAX_TIME,
+        )
+        write_history(path, history, novelty.edges.memory.slices() if novelty else ())
+        return history
 
     def _mind_memory(self, counting: int) -> None:
         """Advises a cap, once, when the hold and so many bytes of counters have grown large."""

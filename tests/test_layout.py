@@ -16,6 +16,7 @@ LAYERS = [
     "rept._evaluate",
     "rept._page",
     "rept._output",
+    "rept._signals",
     "rept._alerts",
     "rept._formats",
     "rept._windows",

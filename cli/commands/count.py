@@ -14,6 +14,7 @@ from rept._model.errors import UsageError
 from rept._model.settings import Settings
 from rept._model.tally import Tally
 from rept.cli import explaining
+from rept.cli import history as histories
 from rept.cli.arrivals import Interruption, arrivals
 from rept.cli.ignored import does_nothing
 from rept.cli.input import NO_TRIANGLE, read, refuse_overwriting
@@ -48,6 +49,8 @@ _IDLE_SECONDS = 5
     help="With --lateness: after this much silence on a pipe, event time moves on with the clock.  "
     f"[default: {_IDLE_SECONDS}s]",
 )
+@histories.history_option
+@histories.save_history_option
 @json_option
 @local_option
 @reading_options
@@ -57,6 +60,8 @@ def count(
     reading: ReadOptions,
     lateness: float | None,
     idle: float | None,
+    history: Path | None,
+    save_history: Path | None,
     as_json: bool,
     local: Path | None,
 ) -> int:
@@ -70,6 +75,7 @@ def count(
       rept count capture.pcap --window 5m
       rept count conn.log.gz --json --local hosts.csv
       rept count flows.csv --every 1m --slide 15m
+      rept count last-month/* --save-history history
       rept count graph.txt -m 10 -c 10
       rept count flood.pcap --memory 512MB
       tcpdump -U -w - | rept count - --window 1m --lateness 5s
@@ -83,12 +89,19 @@ def count(
     if idle is not None and lateness is None:
         raise UsageError("--idle says when a silent pipe closes its windows; add --lateness")
     refuse_overwriting(local, files)
+    if save_history:
+        refuse_overwriting(save_history, files, "--save-history")
+        histories.check_can_save(save_history, settings)
+    if settings.window_seconds is None:
+        does_nothing("with --window all: the signals compare windows", "--history-memory")
     if settings.memory is not None:
         from rept._allocator import return_freed_memory
 
         return_freed_memory(5 << 18)  # the 1 MiB pieces of input are worth reusing
     tally, starved = Tally(), threading.Event()
-    counting, closing, records = Counting(settings, warn), None, 0
+    explainer = explaining.of_files(files, reading)
+    past = histories.opened(history, settings, reading) if history else None
+    counting, closing, records = Counting(settings, warn, past, explainer.start), None, 0
     if lateness is not None:
         from rept.cli.closing import Closing
 
@@ -100,7 +113,7 @@ def count(
         update = bar.enter_context(progress("Reading", shown=closing is None))
         batches = read(files, reading, tally, update, starved)
         node_file = local and stack.enter_context(contextlib.closing(open_node_file(local)))
-        explainer, found = explaining.of_files(files, reading), Counter[str]()
+        found = Counter[str]()
         printer = Printer(as_json=as_json, live=closing is not None, explainer=explainer)
 
         def show(results: Iterable["WindowResult"]) -> None:
@@ -130,6 +143,10 @@ def count(
             stop.close()
         update = stack.enter_context(progress("Counting"))
         show(counting.advance(progress=update, complete=not stop.signal))
+    if save_history:
+        histories.tell_of_saving(
+            save_history, counting.save_history(save_history, reading.filters())
+        )
     if found["edges"] and not found["triangles"]:
         note(NO_TRIANGLE)
     note(str(_final(tally, records, closing.late if closing else 0)))

@@ -10,7 +10,14 @@ from rept.job.kafka.clients import Kafka
 
 EDGE_PARTITIONS = 4
 # In the order of `Output` in envelopes.py. One partition keeps window records in time order.
-_RESULT_PARTITIONS = {"global": 1, "local": 4, "alerts": 1, "rejected": 1, "running": 1}
+_RESULT_PARTITIONS = {
+    "global": 1,
+    "local": 4,
+    "alerts": 1,
+    "rejected": 1,
+    "running": 1,
+    "events": 1,
+}
 
 
 def checked_name(name: str, option: str) -> str:
@@ -22,7 +29,7 @@ def checked_name(name: str, option: str) -> str:
 def result_topics(prefix: str, *, running: bool = False) -> dict[str, int]:
     """The result topics' names, each with the number of partitions that it is created with.
 
-    PREFIX.running comes last, and only with `running`: a job without --every does not need it.
+    PREFIX.running comes only with `running`: a job without --every does not need it.
     """
     checked_name(prefix, "--out-prefix")
     return {

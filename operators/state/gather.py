@@ -2,8 +2,8 @@
 
 from typing import Generic, TypeVar
 
+from rept._model.packing import typed
 from rept.operators.state.journal import Journal
-from rept.operators.state.packing import typed
 
 Share = TypeVar("Share")
 

@@ -9,8 +9,8 @@ from collections.abc import Iterator
 from typing import Any, Protocol, TypeVar
 
 from rept._model.errors import ReptError
+from rept._model.packing import pack, typed, unpack
 from rept.operators.layout import check_shape
-from rept.operators.state.packing import pack, typed, unpack
 
 _HEAD = "head"
 _LENGTH = struct.Struct("<q")
@@ -32,14 +32,31 @@ class Store(Protocol):
     def remove(self, key: str) -> None: ...
 
 
+class _Prefixed:
+    """A store within a store."""
+
+    def __init__(self, store: Store, prefix: str) -> None:
+        self._store, self._prefix = store, prefix
+
+    def get(self, key: str) -> bytes | None:
+        return self._store.get(self._prefix + key)
+
+    def put(self, key: str, value: bytes) -> None:
+        self._store.put(self._prefix + key, value)
+
+    def remove(self, key: str) -> None:
+        self._store.remove(self._prefix + key)
+
+
 class Journal:
     """The keyed state of one shard of one stage.
 
     With no `store`, as in a job that takes no checkpoints, it keeps nothing. `shape` holds the
-    options that the state depends on; state that was stored with others is refused.
+    options that the state depends on; state that was stored with others is refused,
+    unless it is None.
     """
 
-    def __init__(self, store: Store | None, shape: dict[str, str]) -> None:
+    def __init__(self, store: Store | None, shape: dict[str, str] | None) -> None:
         self._store, self._shape = store, shape
         self._logs: dict[int, list[int]] = {}
         """By window: the number of chunks, and their bytes."""
@@ -48,9 +65,22 @@ class Journal:
         self._head: Any = None
         if store is not None and (data := store.get(_HEAD)) is not None:
             stored = unpack(data)
-            check_shape(stored["shape"], shape, "the stored state")
+            if shape is not None:
+                check_shape(stored["shape"], shape, "the stored state")
             self._logs = {window: sizes for window, *sizes in stored["logs"]}
             self._head = stored["head"]
+
+    def part(self, name: str) -> "Journal":
+        """A journal with its own head and logs in the same store. Make each only once."""
+        return Journal(None if self._store is None else _Prefixed(self._store, f"{name}:"), None)
+
+    def clear(self) -> None:
+        """Removes all that was stored."""
+        for window in self.windows():
+            self.drop(window)
+        if self._store is not None and self._store.get(_HEAD) is not None:
+            self._store.remove(_HEAD)
+        self._head = None
 
     def head(self, kind: type[Head]) -> Head:
         """What the last `commit` before a restore was given; in a new state, `kind`'s defaults."""

@@ -9,7 +9,7 @@ from collections.abc import Iterable, Iterator
 from enum import IntEnum
 from typing import TypeVar
 
-from rept.operators.state.packing import pack, typed, unpack
+from rept._model.packing import pack, typed, unpack
 
 EVERY_SHARD = -2
 _OUT = -1
@@ -30,6 +30,7 @@ class Output(IntEnum):
     ALERTS = 2
     REJECTED = 3
     RUNNING = 4
+    EVENTS = 5
 
 
 def to_shard(shard: int, message: object) -> bytes:

@@ -15,7 +15,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rept._model.edges import MAX_TIME, EdgeBatch, Int64s
-from rept.operators.state.packing import pack, unpack
+from rept._model.packing import pack, unpack
 
 # The number of records, or _EDGES or _IN_SLOT. Then the mark: in ms, or with _EDGES in µs.
 _HEADER = struct.Struct("<qq")

@@ -14,7 +14,15 @@ from rept._alerts.node_shares import CANDIDATES, LEAST_RISEN, RISEN_SCORE, NodeH
 from rept._alerts.series import Series, Verdict
 from rept._model.errors import ReptError
 
-__all__ = ["CANDIDATES", "EARLY_CANDIDATES", "MOST_NAMED", "WARM_UP", "Baseline", "may_have_risen"]
+__all__ = [
+    "CANDIDATES",
+    "EARLY_CANDIDATES",
+    "MOST_NAMED",
+    "WARM_UP",
+    "Baseline",
+    "may_have_risen",
+    "scaled",
+]
 
 WARM_UP = 12
 """The number of first windows, which the baseline learns from but which never alert."""
@@ -45,7 +53,9 @@ class Baseline:
 
     def __init__(self, window_seconds: int, sensitivity: float) -> None:
         self._window_seconds = window_seconds
-        self._threshold = _THRESHOLD / sqrt(sensitivity) if sensitivity > 0 else float("inf")
+        self.threshold = scaled(_THRESHOLD, sensitivity)
+        self.expected = 0.0
+        """The forecast of the total for the window that was judged last."""
         self._restore({"windows": 0, "total": None, "group": None, "nodes": None})
 
     def observe(
@@ -69,7 +79,7 @@ class Baseline:
         noise, node_noise = _noises(triangles, variance, unit)
 
         total = self._total.observe(start, triangles, noise)
-        level = total.clipped + 1
+        level, self.expected = total.clipped + 1, total.expected
         usual, excess = self._nodes.observe(nodes, node_counts, level, node_noise, clip=warm)
         self._windows += 1
         if self._windows <= _NODE_WARM_UP:
@@ -103,7 +113,7 @@ class Baseline:
         nodes, node_counts = nodes[:high], counts[:high].tolist()
         noise, node_noise = _noises(triangles, variance, unit)
         total = self._total.judge(start, triangles, noise)
-        level = max(total.clipped, total.expected) + 1
+        level, self.expected = max(total.clipped, total.expected) + 1, total.expected
         usual, excess = self._nodes.observe(nodes, node_counts, level, node_noise, learn=False)
         gained = min(excess / 3, triangles)
         group = self._group.judge(start, gained, _GROUP_NOISE + float(unit))
@@ -116,9 +126,9 @@ class Baseline:
         self, triangles: float, total: Verdict, gained: float, group: Verdict
     ) -> tuple[float, float] | None:
         """If either count calls for an alert: the expected triangles, and the score."""
-        if total.score >= self._threshold and triangles - total.expected >= _LEAST_RISE:
+        if total.score >= self.threshold and triangles - total.expected >= _LEAST_RISE:
             return total.expected, max(total.score, group.score)
-        if group.score >= self._threshold and gained - group.expected >= _LEAST_RISE:
+        if group.score >= self.threshold and gained - group.expected >= _LEAST_RISE:
             return triangles - (gained - group.expected), group.score
         return None
 
@@ -161,6 +171,11 @@ class Baseline:
         self._total = Series(self._window_seconds, rhythmic=True, state=state["total"])
         self._group = Series(self._window_seconds, rhythmic=False, state=state["group"])
         self._nodes = NodeHistory(self._window_seconds, state["nodes"])
+
+
+def scaled(threshold: float, sensitivity: float) -> float:
+    """A signal's threshold at this --sensitivity."""
+    return threshold / sqrt(sensitivity) if sensitivity > 0 else float("inf")
 
 
 def may_have_risen(counts: NDArray[np.float64]) -> int:

@@ -33,7 +33,7 @@ class Verdict(NamedTuple):
     """The value, cut down to the top of its usual range."""
 
 
-class _Ranked:
+class Ranked:
     """The latest values, also kept in rising order."""
 
     def __init__(self, limit: int, values: list[float]) -> None:
@@ -67,10 +67,10 @@ class Series:
         self._exposure = min(1.0, window_seconds / HOUR) if rhythmic else 0.0
         if window_seconds >= DAY:
             self._exposure *= 0.5 if window_seconds % WEEK else 0.0
-        self._values = _Ranked(_VALUES_KEPT, state["values"])
-        self._misses = _Ranked(_MISSES_KEPT, state["misses"])
+        self._values = Ranked(_VALUES_KEPT, state["values"])
+        self._misses = Ranked(_MISSES_KEPT, state["misses"])
         self._ratios_kept = 5 if window_seconds >= HOUR else 9
-        self._ratios = _Ranked(self._ratios_kept, state["ratios"])
+        self._ratios = Ranked(self._ratios_kept, state["ratios"])
         self._basis: int = state["basis"]
         # Slot number -> windows, sum of values, sum of clipped values; oldest first.
         self._slots: OrderedDict[int, tuple[int, float, float]] = OrderedDict(
@@ -92,7 +92,7 @@ class Series:
         """What `observe` would say of `value`, which is not learned."""
         return self._verdict(value, noise, *self._forecast(start, value))[0]
 
-    def _forecast(self, start: int, value: float) -> tuple[int, float, _Ranked]:
+    def _forecast(self, start: int, value: float) -> tuple[int, float, Ranked]:
         """The forecast's basis, the usual value by it, and the recent values' ratios to theirs."""
         slot = start // self._slot_seconds
         if slot != self._cached_slot:
@@ -105,10 +105,10 @@ class Series:
         # Recompute the recent ratios against the new basis. Otherwise a lasting rise would
         # alert again whenever a week from before it joins the forecast.
         latest = list(self._values.values)[-self._ratios_kept :]
-        return basis, usual, _Ranked(self._ratios_kept, [_ratio(each, usual) for each in latest])
+        return basis, usual, Ranked(self._ratios_kept, [_ratio(each, usual) for each in latest])
 
     def _verdict(
-        self, value: float, noise: float, basis: int, usual: float, ratios: _Ranked
+        self, value: float, noise: float, basis: int, usual: float, ratios: Ranked
     ) -> tuple[Verdict, float]:
         """Also the forecast's miss, in multiples of what chance alone would give."""
         # A lull never lowers the forecast, so that the return from an outage does not alert.

@@ -12,6 +12,7 @@ from rept._core.plans import Estimator, Floats, Sums
 from rept._core.shard import Partial
 from rept._model.edges import Int64s
 from rept._model.nodes import names_of
+from rept._model.observed import Observed
 
 DECIMALS = 4
 
@@ -71,6 +72,8 @@ class Summary:
     """Exact counts are whole numbers, and stay so in a stored summary."""
     capped: Totals | None = None
     """Under a cap: the totals of the whole window, the same in every part's summary."""
+    observed: Observed | None = None
+    """For the signals. State format 2 has none, nor has a window without times."""
 
 
 @dataclass

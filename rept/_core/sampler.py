@@ -74,8 +74,8 @@ def repeat_filter_for(settings: Settings, *, repeated: bool) -> RepeatFilter:
 
 
 def sampler_for(
-    settings: Settings, number: int = 0, shards: int = 1, *, threads: int = 1
+    settings: Settings, number: int = 0, shards: int = 1, *, threads: int = 1, peers: bool = False
 ) -> Sampler:
-    """The sampler of shard `number` for one window."""
+    """The sampler of shard `number` for one window. With `peers`, it finds the busiest hosts."""
     kind = Shard if settings.memory is None else CappedShard
-    return kind(settings, number, shards, threads=threads)
+    return kind(settings, number, shards, threads=threads, peers=peers)

@@ -13,6 +13,7 @@ from rept._core.node_index import NodeIndex
 from rept._core.order import joined
 from rept._core.plans import Sums, plan_for
 from rept._model.edges import EdgeBatch, Int64s, names_for
+from rept._model.observed import Degrees, Novelty
 from rept._model.settings import Settings
 
 _SMALLEST_BATCH = 1 << 18
@@ -37,15 +38,25 @@ class Partial:
     names: dict[int, str]
     capped: Totals | None = None
     """Under a cap, it stands in for the four totals above, and keys may repeat."""
+    busiest: Degrees | None = None
+    """For `fan`: the part's hosts with the most peers, from one of the shards."""
+    novelty: Novelty | None = None
+    """For `mesh`: from the one shard that counts the new triangles, the same for every part."""
 
 
 class Shard:
     """Shard `number` of `shards`. It must be given every distinct edge, in the common order."""
 
     def __init__(
-        self, settings: Settings, number: int = 0, shards: int = 1, *, threads: int = 1
+        self,
+        settings: Settings,
+        number: int = 0,
+        shards: int = 1,
+        *,
+        threads: int = 1,
+        peers: bool = False,
     ) -> None:
-        self._plan = plan_for(settings)
+        self._plan, self._peers = plan_for(settings), peers
         self._number, self._shards, self._threads = number, shards, threads
         self._hosted = range(number * settings.c // shards, (number + 1) * settings.c // shards)
         self.m = self._plan.first_m
@@ -167,6 +178,10 @@ class Shard:
                     names=names_for(self._names, keys[rows]) if own else {},
                 )
             )
+            if own and self._peers:
+                partials[-1].busiest = Degrees.of(
+                    keys[inside], degrees, self._names, running=running
+                )
         return partials
 
     def sums(self) -> Sums:

@@ -18,8 +18,8 @@ MOST_RECORDS = 128
 
 def estimate_if_triangle_free(
     settings: Settings, estimator: Estimator, edges: EdgeBatch
-) -> WindowEstimate | None:
-    """The estimate of a window with these edges, or None if it has to be counted."""
+) -> tuple[WindowEstimate, dict[int, set[int]]] | None:
+    """The estimate for these edges, and each node's neighbours; or None if they must be counted."""
     if settings.memory is not None:
         names = sum(4 * len(name) + 1 for name in edges.names.values())
         most = FIXED_BYTES + MOST_BYTES_PER_EDGE * len(edges) + names
@@ -33,7 +33,9 @@ def estimate_if_triangle_free(
             return None
         neighbours[u].add(v)
         neighbours[v].add(u)
-    return _estimate(estimator, sum(map(len, neighbours.values())) // 2, len(neighbours))
+    return _estimate(
+        estimator, sum(map(len, neighbours.values())) // 2, len(neighbours)
+    ), neighbours
 
 
 @lru_cache(maxsize=4096)

@@ -10,6 +10,7 @@ from rept._core.repeat_filter import Distinct
 from rept._core.shard import Partial, Shard
 from rept._core.static_count import RankedGraph
 from rept._model.edges import EdgeBatch, names_for
+from rept._model.observed import Degrees
 from rept._model.settings import Settings
 
 _FIRST_THINNING = 1 << 20
@@ -31,8 +32,11 @@ class WholeWindow:
     With `repeated`, the edges have not been through a repeat filter.
     """
 
-    def __init__(self, settings: Settings, *, repeated: bool, threads: int) -> None:
+    def __init__(
+        self, settings: Settings, *, repeated: bool, threads: int, peers: bool = False
+    ) -> None:
         self._settings, self._threads, self._limit = settings, threads, exact_up_to(settings)
+        self._peers = peers
         self._in_order = self._limit < sys.maxsize or settings.assume_distinct
         self._distinct = Distinct(timed=False) if repeated and self._in_order else None
         self._thin_at = _FIRST_THINNING if repeated and not self._in_order else sys.maxsize
@@ -79,7 +83,7 @@ class WholeWindow:
         self._thin_at = max(_FIRST_THINNING, kept * (4 if kept > 0.9 * held else 2))
 
     def _hand_over(self) -> Shard:
-        self._shard = Shard(self._settings, threads=self._threads)
+        self._shard = Shard(self._settings, threads=self._threads, peers=self._peers)
         keys, names, ends = self._nodes.keys, self._names, self._ends
         self._nodes, self._names, self._ends = NodeIndex(), {}, np.empty((0, 2), np.uint32)
         for row in range(0, len(ends), _CHUNK):
@@ -102,6 +106,9 @@ class WholeWindow:
         rows = np.flatnonzero(tau)
         keys, sums = self._nodes.keys[rows], Sums.zeros(len(rows))
         plan_for(self._settings).add(1, range(self._settings.c), tau[rows], tau[:0], sums)
+        busiest = None
+        if self._peers:
+            busiest = Degrees.of(self._nodes.keys, degree, self._names, running=False)
         return [
             Partial(
                 m=1,
@@ -112,5 +119,6 @@ class WholeWindow:
                 degree=degree[rows],
                 sums=sums,
                 names=names_for(self._names, keys),
+                busiest=busiest,
             )
         ]

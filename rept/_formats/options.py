@@ -54,6 +54,12 @@ class ReadOptions:
         self.networks()
         self.conditions()
 
+    def filters(self) -> list[str]:
+        """The options that choose which records are counted, spelled as typed, in a fixed order."""
+        typed = [f"--where {each}" for each in sorted(self.where)]
+        typed += [f"--exclude {each}" for each in sorted(self.exclude)]
+        return typed + ["--unicast-only"] * self.unicast_only
+
     @property
     def ignores_time(self) -> bool:
         return self.time == "none"

@@ -12,6 +12,9 @@ from rept._model.errors import UsageError
 LEAST_MEMORY = 256_000
 MOST_MEMORY = 10**13
 NODE_SKETCH_BYTES = 1 << 14
+DEFAULT_HISTORY_MEMORY = 128_000_000
+LEAST_DEFAULT_HISTORY_MEMORY = 4_000_000
+"""A quarter of a very small cap would not hold the routine pairs of the smallest networks."""
 ADVISE_CAP_FROM = 10**9
 """Without a cap, tables of this size earn a warning that names --memory."""
 CAP_ADVICE = (

@@ -6,7 +6,15 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 from rept._model.errors import UsageError
-from rept._model.memory import MOST_MEMORY, Shares, format_size, least_memory
+from rept._model.memory import (
+    DEFAULT_HISTORY_MEMORY,
+    LEAST_DEFAULT_HISTORY_MEMORY,
+    LEAST_MEMORY,
+    MOST_MEMORY,
+    Shares,
+    format_size,
+    least_memory,
+)
 
 DEFAULT_BUDGET = 4_000_000
 METHODS = ("rept", "exact")
@@ -73,6 +81,8 @@ class Settings:
     every_seconds: int | None = None
     top: int = 10
     sensitivity: float = 1.0
+    history_memory: int | None = None
+    """In bytes, as given. See `history_bytes`."""
 
     def __post_init__(self) -> None:
         self._check_whole("m", "-m", 1, 1_000_000)
@@ -83,6 +93,7 @@ class Settings:
         if not 0 <= self.sensitivity <= 10:
             raise UsageError(f"--sensitivity must be from 0 to 10, not {self.sensitivity}")
         self._check_steps()
+        self._check_history_memory()
         if self.method not in METHODS:
             raise UsageError(f"--method must be rept or exact, not {self.method!r}")
         if self.m is not None and self.budget is not None:
@@ -131,6 +142,47 @@ class Settings:
     def overlap(self) -> int:
         """How many windows are counted at once."""
         return (self.window_seconds or 0) // self.slide_seconds if self.slide_seconds else 1
+
+    def _check_history_memory(self) -> None:
+        if (size := self.history_memory) is None:
+            return
+        least = 2 * LEAST_MEMORY * self.overlap
+        if not (hasattr(size, "__index__") and (size == 0 or least <= size <= MOST_MEMORY)):
+            windows = f" for the {self.overlap} open windows of --slide" * (self.overlap > 1)
+            typed = format_size(size) if isinstance(size, int) and size > 0 else repr(size)
+            raise UsageError(
+                f"--history-memory must be 0, or from {format_size(least)} to "
+                f"{format_size(MOST_MEMORY)}{windows}; not {typed}"
+            )
+        object.__setattr__(self, "history_memory", operator.index(size))
+
+    @property
+    def history_bytes(self) -> int:
+        """The most that the memory of pairs and the count of new triangles hold together."""
+        if self.window_seconds is None:
+            return 0
+        if self.history_memory is not None:
+            return self.history_memory
+        usual = self.memory // 4 if self.memory else DEFAULT_HISTORY_MEMORY
+        return max(usual, LEAST_DEFAULT_HISTORY_MEMORY, 4 * LEAST_MEMORY * self.overlap)
+
+    @cached_property
+    def new_triangles(self) -> "Settings | None":
+        """The settings of the capped count of new triangles, or None if there is no such count.
+
+        It takes a quarter of `history_bytes`, and one processor, so -c does not change it.
+        """
+        if not self.history_bytes:
+            return None
+        return Settings(
+            memory=max(self.history_bytes // 4, LEAST_MEMORY * self.overlap),
+            c=1,
+            seed=self.seed,
+            window_seconds=self.window_seconds,
+            slide_seconds=self.slide_seconds,
+            every_seconds=self.every_seconds,
+            history_memory=0,
+        )
 
     def untimed(self) -> "Settings":
         """The same for input without times, which is one window and has no steps."""

@@ -114,6 +114,21 @@ def check_whole_window(record: dict[str, Any]) -> None:
     for name in ("transitivity", "m", "c"):
         _number(record, name)
     _flag(record, "exact")
+    for event in _objects(record, "events") if "events" in record else ():
+        check_event(event)
+
+
+def check_event(event: dict[str, Any]) -> None:
+    """Raise BadRecord unless this event record can be shown."""
+    for name in ("id", "status", "since", "summary"):
+        if not isinstance(event.get(name), str):
+            raise BadRecord(f'an event\'s "{name}" is missing or not a string')
+    if not isinstance(event.get("signals"), dict):
+        raise BadRecord('an event\'s "signals" is missing or not an object')
+    if not isinstance(event.get("explain"), str | None) or type(event.get("hosts", 0)) is not int:
+        raise BadRecord('an event\'s "explain" is not a string, or its "hosts" not a count')
+    for node in _objects(event, "nodes"):
+        _node(node)
 
 
 def check_whole_node(record: dict[str, Any]) -> None:

@@ -3,7 +3,7 @@
 import contextlib
 import time
 import uuid
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -15,11 +15,12 @@ from benchmarks.measure import Bench, Outcome, agree, row, seconds, timed
 from benchmarks.on_flink import _broker, _Job, fill
 from benchmarks.release import installed, source_of
 from rept._formats.writer import json_lines
+from rept._model.edges import EdgeBatch
 from rept.job.flink.rest import UnreachableError
 from rept.job.kafka.clients import Kafka
 from rept.job.kafka.topics import EDGE_PARTITIONS
 
-_TOLERANCE = 1.05
+_TOLERANCE, _SIGNALS_TOLERANCE = 1.05, 1.15
 _WARM_UP_SCALE = 0.02
 _KAFKA_OPTIONS = ["", "--every 1m", "--slide 15m", "--memory 512MB"]
 
@@ -28,11 +29,18 @@ def _sides(bench: Bench, commit: str) -> list[list[object]]:
     return [installed(bench, None), installed(bench, commit)]
 
 
-def _row(work: str, commit: str, ours: Sequence[float], theirs: Sequence[float], unit: str) -> None:
+def _row(
+    work: str,
+    commit: str,
+    ours: Sequence[float],
+    theirs: Sequence[float],
+    unit: str,
+    tolerance: float = _TOLERANCE,
+) -> None:
     if unit.endswith("/s"):
-        row(work, ours, commit, theirs, unit, at_least=1 / _TOLERANCE)
+        row(work, ours, commit, theirs, unit, at_least=1 / tolerance)
     else:
-        row(work, ours, commit, theirs, unit, under=_TOLERANCE)
+        row(work, ours, commit, theirs, unit, under=tolerance)
 
 
 def _agree(work: str, ours: Outcome, theirs: Outcome) -> None:
@@ -58,18 +66,19 @@ def _count_cases(bench: Bench) -> list[tuple[str, Path, str]]:
     ]
 
 
-def count(bench: Bench, commit: str) -> None:
-    def counted(rept: list[object], file: Path, options: str) -> Outcome:
-        return timed(*rept, "count", file, "--json", *options.split(), memory=True)
+def _counted(rept: list[object], file: Path, options: str) -> Outcome:
+    return timed(*rept, "count", file, "--json", *options.split(), memory=True)
 
+
+def count(bench: Bench, commit: str) -> None:
     sides = _sides(bench, commit)
     small = _count_cases(replace(bench, scale=min(bench.scale, _WARM_UP_SCALE)))
     # Compile the kernels. The small R-MAT needs a lower budget to be sampled, as the large one is.
     for _, file, options in [*small, (*small[0][:2], "--budget 1000")]:
         for rept in sides:
-            counted(rept, file, options)
+            _counted(rept, file, options)
     for name, file, options in _count_cases(bench):
-        ours, theirs = bench.in_turns(*(partial(counted, rept, file, options) for rept in sides))
+        ours, theirs = bench.in_turns(*(partial(_counted, rept, file, options) for rept in sides))
         work = f"`{f'count {options}'.strip()}`, {name}"
         _agree(work, ours[0], theirs[0])
         _row(work, commit, seconds(ours), seconds(theirs), "s")
@@ -92,28 +101,60 @@ def _job(
 
 
 def kafka(bench: Bench, commit: str) -> None:
+    _on_kafka(bench, commit, lambda size: inputs.packets(size, size // 20), _KAFKA_OPTIONS)
+
+
+def signals(bench: Bench, commit: str) -> None:
+    """What the signals cost, beside a commit from before them."""
+    sides, records = _sides(bench, commit), bench.size(10_000_000)
+    file = inputs.text_file(bench, "routine", lambda: inputs.timed_columns(inputs.routine(records)))
+    for options in ("", "--every 1m", "--memory 512MB"):
+        turns = [partial(_counted, rept, file, options) for rept in sides]
+        for turn in turns:  # compiles the kernels
+            turn()
+        ours, theirs = bench.in_turns(*turns)
+        work = f"`{f'count {options}'.strip()}`, a routine day of {records:,} packets"
+        _agree(work, ours[0], theirs[0])
+        _row(work, commit, seconds(ours), seconds(theirs), "s", _SIGNALS_TOLERANCE)
+    _on_kafka(bench, commit, inputs.routine, [""], _SIGNALS_TOLERANCE)
+
+
+def _on_kafka(
+    bench: Bench,
+    commit: str,
+    packets: Callable[[int], EdgeBatch],
+    cases: list[str],
+    tolerance: float = _TOLERANCE,
+) -> None:
     sides, file = _sides(bench, commit), bench.scratch / "packets.jsonl"
     records = bench.size(10_000_000)
     topics = {"small": min(records, 100_000), "large": records}
     with _broker(bench) as broker:
         for topic, size in topics.items():
-            file.write_bytes(json_lines(inputs.packets(size, size // 20))[0].data)
+            file.write_bytes(json_lines(packets(size))[0].data)
             fill(bench, broker, file, topic, EDGE_PARTITIONS)
         # Compile the kernels. The second start of Flink also archives its classes.
         for rept in sides:
             for options in ("--every 1m --slide 15m", "--memory 2MB"):
                 _job(bench, broker, rept, "small", topics["small"], options)
-        for options in _KAFKA_OPTIONS:
+        for options in cases:
             turns = bench.in_turns(
                 *(partial(_job, bench, broker, rept, "large", records, options) for rept in sides)
             )
             ours, theirs = ([outcome for outcome, _ in runs] for runs in turns)
             work = f"`{f'run {options}'.strip()}`, Kafka, {records:,} JSON messages, with start-up"
             _agree(work, ours[0], theirs[0])
-            _row(work, commit, seconds(ours), seconds(theirs), "s")
+            _row(work, commit, seconds(ours), seconds(theirs), "s", tolerance)
             rates = [[rate for _, rate in runs if rate] for runs in turns]
             if all(rates):
-                _row("the same, the source's steady rate", commit, rates[0], rates[1], "M/s")
+                _row(
+                    "the same, the source's steady rate",
+                    commit,
+                    rates[0],
+                    rates[1],
+                    "M/s",
+                    tolerance,
+                )
             else:
                 click.echo("warning: too short for a steady rate; raise --scale", err=True)
 
@@ -140,5 +181,11 @@ def reading(bench: Bench, commit: str) -> None:
         _row(f"reading {name}", commit, formats.rates(ours, job), formats.rates(theirs, job), "M/s")
 
 
-GROUPS = {"count": count, "kafka": kafka, "start-up": start_up, "formats": reading}
+GROUPS = {
+    "count": count,
+    "kafka": kafka,
+    "signals": signals,
+    "start-up": start_up,
+    "formats": reading,
+}
 DEFAULT_GROUPS = ("count", "kafka")

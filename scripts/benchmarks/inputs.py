@@ -47,6 +47,24 @@ def packets(count: int, pairs: int) -> EdgeBatch:
     return EdgeBatch(src[rows], dst[rows], time)
 
 
+def routine(count: int) -> EdgeBatch:
+    """A day of `count` packets, in time order, among a hundredth as many pairs that keep talking.
+
+    One packet in 2,000 is between two hosts that have not talked before.
+    """
+    random, pairs = np.random.default_rng(4), count // 100
+    rows = random.integers(0, pairs, count)
+    src, dst = (IPV4_BASE + (10 << 24) + column[rows] for column in rmat(pairs))
+    stray = np.flatnonzero(random.random(count) < 1 / 2000)
+    dst[stray] = IPV4_BASE + (11 << 24) + random.integers(0, pairs, len(stray))
+    return EdgeBatch(src, dst, hours(count, 24) * SECOND)
+
+
+def timed_columns(edges: EdgeBatch) -> Columns:
+    assert edges.time is not None
+    return edges.src - IPV4_BASE, edges.dst - IPV4_BASE, edges.time // SECOND
+
+
 def text_file(bench: Bench, name: str, make: Callable[[], Columns]) -> Path:
     path = bench.inputs / f"{name}-{bench.scale:g}.txt"
     if not path.exists():
@@ -62,13 +80,8 @@ def large_rmat(bench: Bench) -> Path:
 
 def packet_file(bench: Bench) -> Path:
     """An hour of 10 million packets over 500,000 pairs, as lines of `src dst seconds`."""
-
-    def columns() -> Columns:
-        edges = packets(bench.size(10_000_000), bench.size(500_000))
-        assert edges.time is not None
-        return edges.src - IPV4_BASE, edges.dst - IPV4_BASE, edges.time // SECOND
-
-    return text_file(bench, "packets", columns)
+    sizes = bench.size(10_000_000), bench.size(500_000)
+    return text_file(bench, "packets", lambda: timed_columns(packets(*sizes)))
 
 
 def hours(rows: int, count: int) -> Int64s:

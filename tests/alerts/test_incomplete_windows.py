@@ -2,7 +2,7 @@
 
 from rept._core.estimates import WindowEstimate
 from rept._model.settings import Settings
-from rept._output.records import Reporter
+from rept._output.reporter import Reporter
 
 
 def estimate(triangles):
@@ -13,9 +13,9 @@ def test_it_is_judged_and_forgotten():
     reporter = Reporter(Settings())
     for number in range(20):
         assert reporter.record(number, 900, estimate(100.0))["complete"] is True
-    history = reporter.history()
+    history = reporter.baselines()
     assert reporter.record(20, 900, estimate(1.0), complete=False)["complete"] is False
     assert reporter.record(21, 900, estimate(5000.0), complete=False)["alert"]
-    assert reporter.history() == history
+    assert reporter.baselines() == history
     reporter.record(22, 900, estimate(100.0))
-    assert reporter.history() != history
+    assert reporter.baselines() != history

@@ -90,7 +90,7 @@ def test_the_answers_of_count_across_restores(shards, options, monkeypatch):
     assert pipeline.windows == windows
     if settings.window_seconds:
         assert by_place(pipeline.nodes) == nodes
-    assert {key for store in pipeline.stores.values() for key in store} == {"head"}
+    assert pipeline.window_logs == []
     gauges = pipeline.stages[3, 0].gauges()
     assert gauges["memory_cap_bytes"] == 256_000 and gauges["records"] == len(ROWS)
 

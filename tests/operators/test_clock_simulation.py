@@ -12,11 +12,11 @@ import numpy as np
 import pytest
 
 from rept._model.edges import SECOND
+from rept._model.packing import pack, typed, unpack
 from rept._model.settings import Settings
 from rept._windows.clock import NEVER
 from rept.operators.layout import Layout
 from rept.operators.messages import PartitionProgress
-from rept.operators.state.packing import pack, typed, unpack
 from rept.operators.topic_progress import Place, TopicProgress
 from rept.operators.topic_view import PartitionView, TopicView
 

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from rept._model.edges import SECOND
+from rept._model.packing import pack, unpack
 from rept._windows.clock import NEVER
-from rept.operators.state.packing import pack, unpack
 from rept.operators.topic_clock import TopicClock
 
 DAY, MANY = 86_400, 300

@@ -5,8 +5,8 @@ from support.pipeline import Store
 from rept._model.edges import EdgeBatch
 from rept._model.errors import ReptError
 from rept._model.folded import with_counts
+from rept._model.packing import pack, unpack
 from rept.operators.state.journal import Journal
-from rept.operators.state.packing import pack, unpack
 
 # Checkpoints hold this format: these bytes must open in every later release.
 VERSION_1 = (

@@ -68,7 +68,7 @@ def test_the_stages_give_the_answers_of_count(mode, seed, monkeypatch):
     assert is_final(pipeline.stages[3, 0].gauges())
     assert (pipeline.windows, by_place(pipeline.nodes)) == expected(rows, settings)
     assert pipeline.output[Output.REJECTED] == []
-    assert {key for store in pipeline.stores.values() for key in store} == {"head"}
+    assert pipeline.window_logs == []
 
 
 def test_state_of_other_settings_is_refused():

@@ -119,7 +119,7 @@ def test_the_stages_give_the_records_of_count_across_restores(shards, options, m
         record["window_start"] for record in finals(found) if record["triangles"]
     }
     assert not any("until" in node for node in pipeline.nodes)
-    assert {key for store in pipeline.stores.values() for key in store} == {"head"}
+    assert pipeline.window_logs == []
 
 
 def send(pipeline, offsets, rows=ROWS, size=100):

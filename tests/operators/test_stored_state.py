@@ -14,10 +14,10 @@ from support.answers import by_place
 from support.pipeline import Pipeline, frame
 from support.traffic import LATENESS, WINDOW, encoded, expected, records
 
+from rept._model.packing import VERSION
 from rept._model.settings import Settings
 from rept.operators import count_lanes
 from rept.operators.layout import Layout
-from rept.operators.state.packing import VERSION
 
 STORED = Path(__file__).with_name("stored")
 MODES = {

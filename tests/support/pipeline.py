@@ -3,6 +3,7 @@
 import copy
 import json
 import random
+import re
 import struct
 from collections import defaultdict, deque
 
@@ -81,6 +82,12 @@ class Pipeline:
                 continue
             for shard in range(self.layout.shards) if address == EVERY_SHARD else [address]:
                 self.channels[sender, (sender[0] + 1, shard)].append(envelope)
+
+    @property
+    def window_logs(self):
+        """The stored keys, apart from the heads and from what the signals have learned."""
+        keys = (key for store in self.stores.values() for key in store)
+        return [key for key in keys if not re.fullmatch(r"(.*:)?head|(pairs|learned):.*", key)]
 
     @property
     def windows(self):

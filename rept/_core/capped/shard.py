@@ -7,6 +7,7 @@ import numpy as np
 
 from rept._core.capped.batches import Batch, Batcher
 from rept._core.capped.chances import CERTAIN, ONE, PRINTS
+from rept._core.capped.peers import Peers
 from rept._core.capped.processor import Processor
 from rept._core.capped.tables import HALF_EDGE_BYTES, NODE_BYTES, Tables
 from rept._core.capped.totals import Filtered, Totals, thinned_m
@@ -16,6 +17,7 @@ from rept._core.plans import Sums
 from rept._core.shard import Partial
 from rept._core.threads import on_threads
 from rept._model.edges import EdgeBatch, Int64s
+from rept._model.observed import Degrees
 from rept._model.settings import Settings
 
 MOST_BYTES_PER_EDGE = 2 * (HALF_EDGE_BYTES + NODE_BYTES)
@@ -29,7 +31,13 @@ class CappedShard:
     """Shard `number` of `shards`. It must be given all that passes the filter, in common order."""
 
     def __init__(
-        self, settings: Settings, number: int = 0, shards: int = 1, *, threads: int = 1
+        self,
+        settings: Settings,
+        number: int = 0,
+        shards: int = 1,
+        *,
+        threads: int = 1,
+        peers: bool = False,
     ) -> None:
         shares, c = settings.shares, settings.c
         hosted = range(number * c // shards, (number + 1) * c // shards)
@@ -38,6 +46,7 @@ class CappedShard:
         self._c, self._shards = c, shards
         self._threads = min(threads, len(hosted), _MOST_THREADS)
         self._batcher = Batcher(shares.batch)
+        self._peers = Peers() if peers and number == 0 else None
         self._passed = 0
         self._edges = 0
         """In units of 1 / ONE. An edge that passed with the chance q stands for 1 / q."""
@@ -69,6 +78,8 @@ class CappedShard:
         return sums
 
     def add(self, edges: EdgeBatch) -> None:
+        if self._peers:
+            self._peers.add(edges)
         for batch in self._batcher.add(edges):
             self._count(batch)
 
@@ -106,7 +117,25 @@ class CappedShard:
         A node has a row for each processor that knows it, in the order of the processors.
         """
         assert filtered is not None
-        return self._peek(filtered) if running else self._partials(filtered)
+        partials = self._peek(filtered) if running else self._partials(filtered)
+        if self._peers:
+            keys, degree = self._peers.degrees()
+            parts, names = node_parts(keys, self._shards), self._peers.names
+            for part, partial in enumerate(partials):
+                own = parts == part
+                partial.busiest = Degrees.of(keys[own], degree[own], names, running=running)
+        return partials
+
+    def edges_among(self, keys: Int64s) -> tuple[Int64s, Int64s]:
+        """The stored half-edges between these nodes, which must be sorted, as places in `keys`."""
+        ends: list[list[Int64s]] = [[], []]
+        for tables in (processor.tables for processor in self.processors):
+            place = np.searchsorted(keys, tables.keys).clip(max=len(keys) - 1)
+            place[keys[place] != tables.keys] = -1
+            src, dst = np.repeat(place, np.diff(tables.start)), place[tables.neighbour]
+            for column, values in zip(ends, (src, dst), strict=True):
+                column.append(values[(src >= 0) & (dst >= 0)])
+        return np.concatenate(ends[0]), np.concatenate(ends[1])
 
     def _partials(self, filtered: Filtered) -> list[Partial]:
         self._count_queued()
@@ -175,10 +204,13 @@ class CappedShard:
             "edges": self._edges,
             "queue": self._batcher.snapshot(),
             "processors": [processor.snapshot() for processor in self.processors],
+            "peers": self._peers and self._peers.snapshot(),
         }
 
     def restore(self, snapshot: dict[str, Any]) -> None:
         self._passed, self._edges = snapshot["passed"], snapshot["edges"]
         self._batcher.restore(snapshot["queue"])
+        if self._peers and snapshot.get("peers"):  # state format 2 has none
+            self._peers.restore(snapshot["peers"])
         for processor, stored in zip(self.processors, snapshot["processors"], strict=True):
             processor.restore(stored)

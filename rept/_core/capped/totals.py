@@ -15,7 +15,7 @@ class Filtered:
     exact: bool
     """Whether it dropped nothing but repeats."""
     nodes: bytes
-    """Its sketch of the distinct nodes."""
+    """Its sketch of the distinct nodes. It may be empty where nobody asks for their number."""
 
     @classmethod
     def merged(cls, accounts: Sequence["Filtered"]) -> "Filtered | None":
@@ -25,7 +25,7 @@ class Filtered:
         return cls(all(each.exact for each in accounts), _sketch(accounts).dump())
 
     def node_count(self) -> int:
-        return _sketch([self]).estimate()
+        return _sketch([self]).estimate() if self.nodes else 0
 
 
 def _sketch(accounts: Sequence[Filtered]) -> NodeSketch:

@@ -15,7 +15,7 @@ from rept._core.plans import estimator_for
 from rept._core.window_counter import WindowCounter
 from rept._model.edges import EdgeBatch
 from rept._model.nodes import keys_of
-from rept.operators.state.packing import pack, unpack
+from rept._model.packing import pack, unpack
 
 
 @functools.cache

@@ -1,0 +1,58 @@
+"""Turns the keyed state of a stopped job into a history file."""
+
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+
+from rept._core.pair_memory import PairMemory, Slice, first_seen_from
+from rept._model.edges import SECOND
+from rept._model.errors import ReptError
+from rept._signals.history import History, write_history
+from rept._signals.new_edges import HOUR
+from rept.operators.new_edge_filter import PAIRS, PairsHead, replay
+from rept.operators.new_triangle_count import NEW_TRIANGLES, NewTrianglesHead
+from rept.operators.report import ReportHead, learned_in
+from rept.operators.state.journal import Journal, Store
+
+
+def export_history(
+    path: Path, distinct: Sequence[Store], count: Sequence[Store], report: Store
+) -> History:
+    """Writes what the job had learned by the end of its last published window.
+
+    The arguments are the state `journal` of each key of those stages, in any order.
+    """
+    journal = Journal(report, None)
+    head = journal.head(ReportHead)
+    if head.window_seconds is None or not (learned := learned_in(journal, head)):
+        raise ReptError(
+            "the job has no history to save: it has closed no window of a fixed length "
+            "since this version of rept started it"
+        )
+    pairs = [Journal(store, None).part(PAIRS) for store in distinct]
+    counts = [Journal(store, None).part(NEW_TRIANGLES) for store in count]
+    counted = [part.head(NewTrianglesHead) for part in counts if not part.is_new]
+    history = History(
+        head.window_seconds,
+        head.slide_seconds,
+        head.filters,
+        head.baseline,
+        learned,
+        head.events,
+        (counted or [NewTrianglesHead()])[0].watched,
+        min(part.head(PairsHead).first_pane for part in pairs),
+    )
+    write_history(path, history, (each for part in pairs for each in _slices(part, history)))
+    return history
+
+
+def _slices(journal: Journal, history: History) -> Iterator[Slice]:
+    """One shard's pairs, less those that only the open windows have seen.
+
+    A run that starts from the history reads those windows again, and must find the pairs new.
+    """
+    head = journal.head(PairsHead)
+    memory = PairMemory(head.slice_bytes, head.keep_hours)
+    replay(journal, memory)
+    open_from = (history.until or 0) * SECOND // HOUR
+    for part in memory.slices():
+        yield part._replace(entries=part.entries[~first_seen_from(part, open_from)])

@@ -1,0 +1,156 @@
+"""Reads a window's new triangles from their sampler, and follows their pairs in later windows.
+
+A mesh is new only once. To tell whether it goes on, its pairs are watched for the next day.
+"""
+
+from dataclasses import dataclass, field
+from typing import cast
+
+import numpy as np
+from numpy.typing import NDArray
+
+from rept._core.capped.chances import PRINTS
+from rept._core.capped.shard import CappedShard
+from rept._core.capped.totals import Filtered
+from rept._core.estimates import reduce_nodes, reduce_window
+from rept._core.hashing import below, passing_hash
+from rept._core.pair_memory import NEVER
+from rept._core.plans import estimator_for
+from rept._core.sampler import Sampler
+from rept._jit import kernel, lean_kernel
+from rept._model.edges import SECOND, EdgeBatch, Int64s
+from rept._model.nodes import names_of
+from rept._model.observed import Novelty
+from rept._model.settings import Settings
+from rept._model.windows import Windows
+from rept._signals.new_edges import cutoff
+
+MOST_HOSTS = 256
+"""The hosts of one window's new triangles that are reported."""
+
+_MOST_ADDED, _MOST_WATCHED = 1024, 4096
+_WATCHED_FOR = 26 * 3600 * SECOND
+_LOW, _HIGH, _SEEN, _PASSED, _UNTIL = range(5)
+
+
+@dataclass
+class Watched:
+    """The stored fields of a NewTriangles."""
+
+    pairs: Int64s = field(default_factory=lambda: np.empty(0, np.int64))
+    """Five numbers for each pair: its lower and its higher key; the start of the pane in which it
+    last talked, and its chance of passing the repeat filter then, in 65,536ths; when it expires."""
+    forgot: int = NEVER
+    """The latest hour in which the memory of pairs lost some for lack of room."""
+
+
+class NewTriangles:
+    """Give it all windows' edges and stops in time order."""
+
+    def __init__(self, settings: Settings, stored: Watched) -> None:
+        assert settings.new_triangles
+        self._estimator = estimator_for(settings.new_triangles)
+        self._windows = Windows(settings.window_seconds, settings.slide_seconds)
+        self._forgot = stored.forgot
+        self._watch(stored.pairs.reshape(-1, 5).copy())
+
+    @property
+    def stored(self) -> Watched:
+        return Watched(self._pairs.ravel(), self._forgot)
+
+    def _watch(self, pairs: Int64s) -> None:
+        self._pairs, self._slots = pairs, _slots_for(pairs) if len(pairs) else None
+
+    def saw(self, pane: int, edges: EdgeBatch) -> None:
+        """Takes edges of a pane that passed the repeat filter of the window that starts with it."""
+        if self._slots is not None:
+            chance = np.empty(0, np.uint16) if edges.chance is None else edges.chance
+            start = self._windows.start(pane)
+            _see(self._pairs, self._slots, edges.src, edges.dst, chance, start)
+
+    def novelty(
+        self, window: int, counted: Sampler | int, *, exact: bool, forgot: int, running: bool
+    ) -> Novelty:
+        """The new triangles of a window, or with `running` of its steps so far.
+
+        `counted` is the new edges' sampler; or their number, if they are known to form no triangle.
+        `exact` says that their filter dropped only repeats, and `forgot` is the memory of pairs'.
+        """
+        self._forgot = max(self._forgot, forgot)
+        exact = exact and self._forgot < cutoff(self._windows, window)
+        if isinstance(counted, int):
+            novelty = Novelty(counted, exact=exact)
+        else:
+            novelty = self._read(counted, running=running)
+            novelty.exact &= exact
+            if novelty.hosts and not running:
+                self._add(window, cast(CappedShard, counted), novelty)
+        if len(self._pairs) and not running:
+            novelty.links = self._links(window)
+        return novelty
+
+    def _read(self, sampler: Sampler, *, running: bool) -> Novelty:
+        partials = sampler.counters(Filtered(exact=True, nodes=b""), running=running)
+        nodes, summary = reduce_nodes(self._estimator, partials, 0)
+        total = reduce_window(self._estimator, [summary], 0)
+        rows = np.lexsort((nodes.keys, -nodes.triangles))[:MOST_HOSTS]
+        keys, triangles = nodes.keys[rows], nodes.triangles[rows].tolist()
+        hosts = list(zip(keys.tolist(), names_of(keys, nodes.names), triangles, strict=True))
+        hosts.sort(key=lambda host: (-host[2], host[1]))
+        return Novelty(total.edges, total.triangles, total.exact, hosts)
+
+    def _add(self, window: int, sampler: CappedShard, novelty: Novelty) -> None:
+        """Watches the new edges among the hosts, first those among the leading ones."""
+        ranked = np.array([key for key, *_ in novelty.hosts], np.int64)
+        rank = np.argsort(ranked)
+        u, v = (rank[ends] for ends in sampler.edges_among(ranked[rank]))
+        edges = np.unique(np.maximum(u, v) * MOST_HOSTS + np.minimum(u, v))[:_MOST_ADDED]
+        a, b = ranked[edges // MOST_HOSTS], ranked[edges % MOST_HOSTS]
+        start, end = self._windows.start(window), self._windows.end(window)
+        added = np.empty((len(edges), 5), np.int64)
+        added[:, _LOW], added[:, _HIGH] = np.minimum(a, b), np.maximum(a, b)
+        added[:, _SEEN:] = start, PRINTS, end + max(_WATCHED_FOR, 2 * (end - start))
+        pairs = np.concatenate([added, self._pairs])
+        pairs = pairs[np.argsort(-pairs[:, _SEEN], kind="stable")]
+        _, firsts = np.unique(pairs[:, :_SEEN], axis=0, return_index=True)
+        self._watch(pairs[np.sort(firsts)[:_MOST_WATCHED]])
+
+    def _links(self, window: int) -> list[tuple[int, float]]:
+        talked = self._pairs[self._pairs[:, _SEEN] >= self._windows.start(window)]
+        keys, places = np.unique(talked[:, :_SEEN], return_inverse=True)
+        links = np.bincount(places.ravel(), np.repeat(PRINTS / talked[:, _PASSED], 2))
+        if not (lasting := self._pairs[:, _UNTIL] > self._windows.end(window)).all():
+            self._watch(self._pairs[lasting])
+        return list(zip(keys.tolist(), links.tolist(), strict=True))
+
+
+@kernel
+def _slots_for(pairs: Int64s) -> NDArray[np.int16]:
+    """A sparse hash table of the pairs' rows plus one, so that most edges miss at once."""
+    slots = np.zeros(16 * len(pairs) + 1024, np.int16)
+    for row in range(len(pairs)):
+        slot = below(passing_hash(pairs[row, _LOW], pairs[row, _HIGH], 0), len(slots))
+        while slots[slot]:
+            slot = (slot + 1) % len(slots)
+        slots[slot] = row + 1
+    return slots
+
+
+@lean_kernel
+def _see(
+    pairs: Int64s,
+    slots: NDArray[np.int16],
+    src: Int64s,
+    dst: Int64s,
+    chance: NDArray[np.uint16],
+    start: int,
+) -> None:
+    for at in range(len(src)):
+        low, high = min(src[at], dst[at]), max(src[at], dst[at])
+        slot = below(passing_hash(low, high, 0), len(slots))
+        while slots[slot]:
+            row = slots[slot] - 1
+            if pairs[row, _LOW] == low and pairs[row, _HIGH] == high:
+                pairs[row, _SEEN] = start
+                pairs[row, _PASSED] = np.int64(chance[at]) + 1 if len(chance) else PRINTS
+            slot = (slot + 1) % len(slots)
