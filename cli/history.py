@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 from rept._formats.options import ReadOptions
 from rept._model.errors import ReptError, UsageError
 from rept._model.settings import Settings
-from rept._output.times import iso_time
+from rept._output.times import Record, iso_time, seconds_of
 from rept.cli.options import PATH, option
 from rept.cli.terminal import counted, note, warn
 
@@ -39,6 +39,18 @@ def opened(path: Path, settings: Settings, reading: ReadOptions) -> "HistoryFile
         )
     note(f"Starting from the history {path}: {_described(file.history)}.")
     return file
+
+
+def check_first_window(file: "HistoryFile", record: Record) -> None:
+    """Warns if the input does not go on from where the history ends."""
+    until = file.history.until
+    if record["window_end"] is None:
+        warn("the input has no times, so --history does nothing: it is one window")
+    elif until and seconds_of(record["window_end"]) < until - file.history.window_seconds:
+        warn(
+            f"the input starts at {record['window_start']}, before the history {file.path} ends; "
+            "its pairs count as known even if they first talked later"
+        )
 
 
 def check_can_save(path: Path, settings: Settings | None = None) -> None:

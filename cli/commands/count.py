@@ -120,6 +120,8 @@ def count(
             for result in results:
                 if node_file and not result.running:
                     node_file.write(result.record, result.nodes, result.record["exact"])
+                if past and not (printer.windows or result.running):
+                    histories.check_first_window(past, result.record)
                 printer.show(result.record)
                 found["edges"] += result.record["edges"]
                 found["triangles"] += result.record["triangles"]

@@ -63,6 +63,7 @@ class Journal:
         self._short: dict[int, bytes] = {}
         self._pending: dict[int, list[Any]] = {}
         self._head: Any = None
+        self._written = b""
         if store is not None and (data := store.get(_HEAD)) is not None:
             stored = unpack(data)
             if shape is not None:
@@ -80,7 +81,7 @@ class Journal:
             self.drop(window)
         if self._store is not None and self._store.get(_HEAD) is not None:
             self._store.remove(_HEAD)
-        self._head = None
+        self._head, self._written = None, b""
 
     def head(self, kind: type[Head]) -> Head:
         """What the last `commit` before a restore was given; in a new state, `kind`'s defaults."""
@@ -142,7 +143,9 @@ class Journal:
                 self._write(self._store, window, _LENGTH.pack(len(data)) + data)
         self._pending = {}
         logs = [[window, *sizes] for window, sizes in self._logs.items()]
-        self._store.put(_HEAD, pack({"shape": self._shape, "logs": logs, "head": head}))
+        if (data := pack({"shape": self._shape, "logs": logs, "head": head})) != self._written:
+            self._store.put(_HEAD, data)
+            self._written = data
 
     def _write(self, store: Store, window: int, data: bytes) -> None:
         log = self._logs.setdefault(window, [0, 0])

@@ -176,6 +176,7 @@ def reduce_window(
         unit, nodes = estimator.unit(m), sum(summary.nodes for summary in summaries)
         wedges = sum(summary.wedges for summary in summaries)
     triangles, low, high = (value.item() for value in _bounded(estimate, variance, unit))
+    highest = [node for summary in summaries for node in summary.leading]
     return WindowEstimate(
         m=m,
         edges=summaries[0].edges,
@@ -186,7 +187,7 @@ def reduce_window(
         variance=variance.item(),
         unit=unit,
         transitivity=min(3 * triangles / wedges, 1.0) if wedges else 0.0,
-        leading=ranked([node for summary in summaries for node in summary.leading])[:leading],
+        leading=(highest if len(summaries) == 1 else ranked(highest))[:leading],
     )
 
 

@@ -147,14 +147,14 @@ class Tracker:
         """At a window's end: resolves the event if its hosts have stopped, or never will."""
         if _goes_on(event, observed, leading):
             event.active = max(event.active, moment.start)
-        lasted = moment.start - event.since
+        lasted, length = moment.start - event.since, moment.end - moment.start
         # A window that lacks records cannot show that something has stopped.
-        if (complete and event.active < moment.start) or not -_DAY < lasted < _MUTED_SECONDS + (
-            moment.end - moment.start
-        ):
+        has_stopped = complete and event.active < moment.start
+        # Input may also go back in time, behind the history that it starts from.
+        if has_stopped or not -_DAY - length < lasted < _MUTED_SECONDS + length:
             event.resolved = event.resolved or ENDED
             self.events.remove(event)
-        elif lasted >= _DAY:
+        elif lasted >= max(_DAY, length):
             event.resolved = NORMAL
 
 

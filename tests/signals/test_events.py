@@ -104,6 +104,13 @@ def test_what_lasts_a_day_has_become_normal(pairs):
     assert event[39]["reason"] == "normal" and "normal" in event[39]["summary"]
 
 
+def test_a_mesh_that_is_in_long_overlapping_windows_for_days_has_not_lasted():
+    rows = routine(range(0, 60 * 24, 12), hosts=12) + during(50 * 24, mesh("bot"))
+    (event,) = story(rows, window_seconds=72 * HOUR, slide_seconds=24 * HOUR, every_seconds=HOUR)
+    assert [*statuses(event).values()] == ["firing"] * 3 + ["resolved"]
+    assert event[max(event)]["reason"] == "ended"
+
+
 def test_signals_are_one_event_only_if_they_name_mostly_the_same_hosts():
     rows = routine(range(18)) + during(14, mesh("bot", 40) + sweep("x", 900))
     found = story(rows + during(15, mesh("bot", 40) + mesh("other")))

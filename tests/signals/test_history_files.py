@@ -110,6 +110,8 @@ def test_the_commands(tmp_path):
     assert "made with --window 1h, but this run has --window 5m" in error_of(
         "count", new, "--history", history, "--window", "5m"
     )
+    assert "before the history" in rept("count", old, "--history", history).stderr
+    assert "before the history" not in done.stderr
     assert "is not a history" in error_of("count", new, "--history", old)
     assert "would overwrite the input" in error_of("count", new, "--save-history", new, status=2)
     data = history.read_bytes()
