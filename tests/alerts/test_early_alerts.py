@@ -5,6 +5,7 @@ from datetime import datetime
 
 import numpy as np
 import pytest
+from support.answers import without
 
 from rept._alerts.events import Events
 from rept._core.order import joined
@@ -60,7 +61,8 @@ def test_a_mesh_is_named_within_minutes_and_teaches_nothing_early():
     assert formed < seconds(alerts[0]["until"]) <= formed + 300
     assert len(alerts) > 50 and named(alerts[5]) == {str(host) for host in range(100, 120)}
     assert len(events(records)) == 1
-    assert [record for record in records if "until" not in record] == counted(mesh)
+    closed = [record for record in records if "until" not in record]
+    assert without("events", closed) == without("events", counted(mesh))
 
 
 @pytest.mark.parametrize("slide", [None, 1800])
@@ -91,4 +93,4 @@ def test_a_mesh_that_the_hours_end_splits_evenly_is_found_whole():
     assert [len(named(record)) for record in sliding if record["alert"]].count(size) >= 3
     assert len(events(sliding)) == 1
     # Each window is compared with those that end where the next begins, as without --slide.
-    assert sliding[3::4] == counted(mesh)
+    assert without("events", sliding[3::4]) == without("events", counted(mesh))

@@ -30,7 +30,8 @@ def test_the_window_record():
         **{"records": 10, "edges": 5, "nodes": 4, "transitivity": 0.75},
         **{"method": "rept", "m": 1, "c": 4, "seed": 0},
         "top": [{"node": "a", "triangles": 2.0}],
-        "alert": None,
+        **{"alert": None, "ready": False, "expected": None, "events": []},
+        **{"new_edges": None, "new_triangles": None, "new_exact": None},
     }
 
 

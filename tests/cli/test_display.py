@@ -7,6 +7,9 @@ from support.answers import counted
 
 from rept.cli.display import Display
 
+ADDED = ["complete", "ready", "expected", "new_edges", "new_triangles", "new_exact", "events"]
+"""The fields that the records of an earlier release lack."""
+
 
 @pytest.fixture(scope="module")
 def records(tmp_path_factory):
@@ -21,9 +24,12 @@ def test_a_damaged_record_is_named_and_hides_no_other(suffix, records, tmp_path,
     damaged = [
         (topic, {**record, field: value} if value else {k: record[k] for k in record if k != field})
         for topic, record in records.items()
-        for field in sorted(record.keys() - {"records", "method", "seed", "alert", "complete"})
+        for field in sorted(record.keys() - {"records", "method", "seed", "alert", *ADDED})
         for value in (None, [[]])
     ]
+    event = {"id": "a", "status": "firing", "since": "", "summary": "", "signals": {}, "nodes": []}
+    for events in [[[]], *([event | {field: 1}] for field in [*event, "explain"])]:
+        damaged.append(("rept.global", records["rept.global"] | {"events": events}))
     messages = [
         (topic, f"offset {offset}", json.dumps(record).encode())
         for offset, (topic, record) in enumerate([*damaged, *records.items()])

@@ -70,7 +70,10 @@ def test_the_table_tells_of_an_event_once(flows):
         "  ALERT, first raised at 13",
         *["  The alert of 13"] * 2,
     ]
-    assert sum(" explain " in line for line in lines) == 2
+    events = [line.split()[:2] for line in lines if line.startswith(("  EVENT", "  RESOLVED"))]
+    assert len({name.strip(",") for _, name in events}) == 1
+    # The event is first raised by mesh, and each of the two alerts has its command too.
+    assert sum(" explain " in line for line in lines) == 3
     assert lines[1].startswith("  to 01-05 00:05:00")
 
 

@@ -176,7 +176,10 @@ def test_stored_state_resumes():
     assert all("0/0" in pipeline.stores[level, 0] for level in (0, 1)), "the snapshots"
     send(pipeline, range(CUT, len(ROWS)))
     windows, nodes = expected(ROWS, SETTINGS)
-    assert pipeline.windows == windows[1:] and not windows[1]["exact"]
+    # The state has no memory of pairs, so its signals start to learn later than those of `count`.
+    unknown = dict.fromkeys(["new_edges", "new_triangles", "new_exact"])
+    assert pipeline.windows == [window | unknown for window in windows[1:]]
+    assert not windows[1]["exact"]
     starts = {window["window_start"] for window in pipeline.windows}
     assert by_place(pipeline.nodes) == [node for node in nodes if node["window_start"] in starts]
 

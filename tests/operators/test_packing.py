@@ -24,8 +24,8 @@ def test_version_1_opens():
 
 
 def test_a_later_version_is_named():
-    with pytest.raises(ReptError, match="expected format version 2, found 3"):
-        unpack(VERSION_1.replace(b"rept\x01", b"rept\x03"))
+    with pytest.raises(ReptError, match="expected format version 3, found 4"):
+        unpack(VERSION_1.replace(b"rept\x01", b"rept\x04"))
 
 
 @pytest.mark.parametrize("low", [0, -5, 2**62, -(2**63)])
