@@ -190,7 +190,8 @@ topic_option = option("--topic", default="edges", help="The topic of edge record
 out_prefix_option = option(
     "--out-prefix",
     default="rept",
-    help="Results are in PREFIX.global, .local, .alerts, .rejected and, with --every, .running.",
+    help="Results are in PREFIX.global, .local, .events, .alerts, .rejected and, with --every, "
+    ".running.",
 )
 kafka_config_option = option(
     "--kafka-config",

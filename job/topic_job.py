@@ -55,6 +55,8 @@ class TopicJob:
     shards_given: bool = False
     start_from: str | int = EARLIEST
     """Where a new state starts: EARLIEST, LATEST or a time in microseconds."""
+    publishes_events: bool = True
+    """False if the job cannot use PREFIX.events. The window records hold the events anyway."""
 
     @property
     def out_prefix(self) -> str:
@@ -108,7 +110,9 @@ def topology(env: Any, plan: TopicJob) -> None:
     records = handles.read_topic(env, topic, source, starts)
     frames = batched(records, plan.placement.parallelism, chained=env.is_chaining_enabled())
     results = counted(frames, layout, plan.reading, probe)
-    handles.write_topics(results, [*result_topics(plan.out_prefix, running=True)], sink, prefix)
+    every = bool(layout.settings.every_seconds)
+    topics = result_topics(plan.out_prefix, running=every, events=plan.publishes_events)
+    handles.write_topics(results, [*topics], sink, prefix)
 
 
 def _by_partition(offsets: dict[int, int]) -> list[int]:

@@ -151,6 +151,7 @@ def run(
         explainer = explaining.of_topic(
             source.brokers, source.topic, source.kafka_config, reading, source.lateness
         )
+    layout = replace(layout, explain=tuple(explainer.start), filters=tuple(reading.filters()))
     every_step = as_json or bool(files)
     with (
         interruptible(),
@@ -187,6 +188,7 @@ def run(
             checkpoint_seconds=checkpoint_interval,
             shards_given=shards is not None,
             start_from=start_from,
+            publishes_events=_prepare_events(kafka, source),
         )
         check_topic(kafka, source.topic, reading, warn, bounded=source.until_end)
         if platform is not None:
@@ -294,7 +296,8 @@ def _on_topic(layout: Layout, kafka: "Kafka", source: TopicOptions) -> Layout:
     from rept.job.kafka.rights import check_rights
 
     topic = topics.checked_name(source.topic, "--topic")
-    results = topics.result_topics(source.out_prefix, running=bool(layout.settings.every_seconds))
+    every = bool(layout.settings.every_seconds)
+    results = topics.result_topics(source.out_prefix, running=every, events=False)
     if topic in results:
         raise UsageError(f"--topic {topic} is also a result topic; choose another --out-prefix")
     check_rights(kafka, topic, [*results])
@@ -322,3 +325,25 @@ def _on_topic(layout: Layout, kafka: "Kafka", source: TopicOptions) -> Layout:
         until={p.number: p.tail for p in noted.partitions} if source.until_end else None,
         noted=noted,
     )
+
+
+def _prepare_events(kafka: "Kafka", source: TopicOptions) -> bool:
+    """Checks and creates PREFIX.events, and returns whether the job can publish to it.
+
+    If not, the job still runs: a deployment from before this topic may have no rights on it.
+    """
+    from rept.job.kafka import topics
+    from rept.job.kafka.rights import RefusedError, check_rights
+
+    name = f"{source.out_prefix}.events"
+    try:
+        if name == source.topic:
+            raise RefusedError(f"{name} is the edge topic; choose another --out-prefix")
+        check_rights(kafka, source.topic, [name])
+        if topics.create_missing(kafka, {name: topics.result_topics(source.out_prefix)[name]}):
+            check_rights(kafka, source.topic, [name])
+            note(f"Created the topic {name}.")
+    except RefusedError as error:
+        warn(f"events are only in the window records, and not on a topic of their own: {error}")
+        return False
+    return True

@@ -12,6 +12,10 @@ from rept.job.kafka.clients import Kafka
 _SEE = "docs/security.md lists the ACLs"
 
 
+class RefusedError(ReptError):
+    """The brokers do not let this user create or use a topic."""
+
+
 def check_rights(kafka: Kafka, topic: str, results: list[str]) -> None:
     """Topics that do not exist yet pass."""
     with kafka.explained("describe the topics"), contextlib.closing(kafka.admin()) as admin:
@@ -27,7 +31,7 @@ def check_rights(kafka: Kafka, topic: str, results: list[str]) -> None:
             granted = None if found["error_code"] else found.get("authorized_operations")
             needed = [right for right in needed if granted and right not in granted]
         if needed:
-            raise ReptError(
+            raise RefusedError(
                 f"this user lacks the right to {' and '.join(map(str.title, needed))} the topic "
                 f"{found['name']}; {_SEE}"
             )

@@ -39,8 +39,6 @@ final class Outbox extends AbstractStreamOperator<Result> implements OneInputStr
     private static final Integer KEY = 0;
     // The stored fields of a batch. A change needs new state names, and a migration.
     private static final int ID = 0, CHECKPOINT = 1, FIRST = 2, STOP = 3, MILLIS = 4, OUTPUT = 5;
-    // The outputs that wait for the regular checkpoint. Node records are committed with their window's.
-    private static final int LOCAL = 1, REJECTED = 3;
 
     private final List<String> topics;
     private final Properties client;
@@ -87,26 +85,41 @@ final class Outbox extends AbstractStreamOperator<Result> implements OneInputStr
     }
 
     private void send(byte[] envelope) throws Exception {
+        int kind = Results.outputOf(envelope);
+        if (isDropped(kind)) {
+            return;
+        }
         if (filling == null) {
             long id = ThreadLocalRandom.current().nextLong();
-            filling = new long[] {id, 0, next, next, System.currentTimeMillis(), 0};
+            filling = new long[] {id, 0, next, next, System.currentTimeMillis(), kind};
+        } else if (kind != Topics.EVENTS) {
+            filling[OUTPUT] = kind; // a later run may be unable to look the batch up among the events
         }
         envelopes.put(next++, envelope);
         filling[STOP] = next;
         Results.cut(envelope, result -> {
             result.batch = filling[ID];
-            filling[OUTPUT] = result.output;
             output.collect(new StreamRecord<>(result));
         });
-        if (!hastened && filling[OUTPUT] != LOCAL && filling[OUTPUT] != REJECTED) {
+        // These two wait for the regular checkpoint. Node records are committed with their window's.
+        if (!hastened && kind != Topics.LOCAL && kind != Topics.REJECTED) {
             hastened = true;
             hastener.sendEventToCoordinator(new Hastener.Awaited());
         }
     }
 
+    /** Whether this is the output of events, in a job that may not use their topic. */
+    private boolean isDropped(int output) {
+        return output == Topics.EVENTS && !topics.contains(Topics.name(topics, output));
+    }
+
     /** It runs before anything new is sent, so that windows stay in order. */
     private void settleRestored() throws Exception {
         for (long[] batch : restored) {
+            if (isDropped((int) batch[OUTPUT])) {
+                drop(batch);
+                continue;
+            }
             String topic = Topics.name(topics, (int) batch[OUTPUT]);
             switch (Receipts.find(client, topic, batch[ID], batch[MILLIS])) {
                 case ABORTED -> {

@@ -21,6 +21,10 @@ public final class Results {
         public byte[] value;
     }
 
+    static int outputOf(byte[] envelope) {
+        return Routes.reading(envelope).getInt(4);
+    }
+
     static void cut(byte[] envelope, Consumer<Result> out) {
         ByteBuffer buffer = Routes.reading(envelope).position(8);
         while (buffer.hasRemaining()) {

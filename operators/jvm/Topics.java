@@ -1,5 +1,6 @@
 package rept;
 
+import java.util.Arrays;
 import java.util.Collection;
 import java.util.HashMap;
 import java.util.List;
@@ -28,8 +29,9 @@ import rept.Results.Result;
 
 /** Builds the job's Kafka source and sink, with settings that PyFlink's API does not offer. */
 public final class Topics {
-    // The outputs that are read in time order, which only one partition keeps.
-    private static final int GLOBAL = 0, ALERTS = 2, RUNNING = 4;
+    /** By the numbers of `Output` in operators/wire/envelopes.py. */
+    private static final List<String> SUFFIXES = List.of("global", "local", "alerts", "rejected", "running", "events");
+    static final int LOCAL = 1, REJECTED = 3, EVENTS = 5;
 
     private Topics() {}
 
@@ -61,7 +63,8 @@ public final class Topics {
 
     /** A job without --every lists no running topic, but may have to settle what an earlier run sent there. */
     static String name(List<String> topics, int output) {
-        return output < topics.size() ? topics.get(output) : topics.get(GLOBAL).replaceFirst("global$", "running");
+        String global = topics.get(0);
+        return global.substring(0, global.lastIndexOf('.') + 1) + SUFFIXES.get(output);
     }
 
     private static Properties properties(Map<String, String> values) {
@@ -93,18 +96,21 @@ public final class Topics {
             implements KafkaRecordSerializationSchema<Result>, KafkaDatasetFacetProvider {
         private static final long serialVersionUID = 1;
         private final List<String> topics;
+        private final String[] names = new String[SUFFIXES.size()];
 
         Keyed(List<String> topics) {
             this.topics = topics;
+            Arrays.setAll(names, output -> name(topics, output));
         }
 
         /** No timestamp: with event time on it, retention would delete the results of a replay. */
         @Override
         public ProducerRecord<byte[], byte[]> serialize(Result result, KafkaSinkContext context, Long time) {
-            boolean ordered = result.output == GLOBAL || result.output == ALERTS || result.output == RUNNING;
+            // The others are read in time order, which only one partition keeps.
+            boolean ordered = result.output != LOCAL && result.output != REJECTED;
             Integer partition = ordered ? Integer.valueOf(0) : null;
             return new ProducerRecord<>(
-                    name(topics, result.output), partition, result.key, result.value, List.of(Receipts.header(result.batch)));
+                    names[result.output], partition, result.key, result.value, List.of(Receipts.header(result.batch)));
         }
 
         /** Tells the sink where to look for transactions that a crash left open. */

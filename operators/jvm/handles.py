@@ -76,7 +76,8 @@ def write_topics(
 ) -> None:
     """Adds the exactly-once Kafka sink.
 
-    `topics` are in the order of `Output`, and `prefix` starts every transactional id.
+    `topics` start with PREFIX.global. Unless PREFIX.events is among them, its records are dropped.
+    `prefix` starts every transactional id.
     """
     jvm().rept.Topics.write(envelopes._j_data_stream, list(topics), client, prefix)
 

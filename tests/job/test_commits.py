@@ -10,6 +10,7 @@ from kafka.admin import ACLResourcePatternType as Match
 from support import error_of
 from support.answers import by_place, counted
 from support.hours import SMALL, hours, send, whole, windows_of
+from support.planted import csv_of, during, in_order, mesh, routine
 from support.processes import Run, wait_for
 from support.relay import END_TXN, PRODUCE, Relay
 
@@ -152,11 +153,13 @@ def test_jobs_whose_topics_start_alike_leave_each_other_alone(
 def denied(broker, operation, kind, name, match=Match.LITERAL):
     pattern = ResourcePattern(kind, name, match)
     rules = [(ACLOperation.ALL, ACLPermissionType.ALLOW), (operation, ACLPermissionType.DENY)]
+    acls = [ACL("User:*", "*", *rule, pattern) for rule in rules]
     with broker.admin() as admin:
-        assert not admin.create_acls([ACL("User:*", "*", *rule, pattern) for rule in rules])[
-            "failed"
-        ]
-        yield
+        assert not admin.create_acls(acls)["failed"]
+        try:
+            yield
+        finally:
+            admin.delete_acls(acls)
 
 
 @pytest.mark.parametrize(
@@ -167,6 +170,26 @@ def test_a_missing_right_on_a_topic_is_named(right, suffix, hasty_broker):
     with denied(hasty_broker, ACLOperation[right.upper()], ResourceType.TOPIC, topic.name + suffix):
         line = error_of("run", *topic.options, "--out-prefix", topic.name)
     assert f"lacks the right to {right} the topic {topic.name}{suffix}" in line
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("right", ["Create", "All"])
+def test_without_rights_on_the_topic_of_events_the_job_goes_on(right, hasty_broker, tmp_path):
+    topic = hasty_broker.topic(1)
+    rows = in_order(routine(range(15), 30) + during(13, mesh("bot")))
+    send(topic, rows)
+    name, operation = f"{topic.name}.events", ACLOperation[right.upper()]
+    for suffix in ("global", "local", "alerts", "rejected"):
+        hasty_broker.topic(1, f"{topic.name}.{suffix}")
+    with (
+        denied(hasty_broker, operation, ResourceType.TOPIC, name),
+        denied(hasty_broker, ACLOperation.CREATE, ResourceType.CLUSTER, "kafka-cluster"),
+        Run(tmp_path, topic, "--parallelism", 1, "--until-end") as run,
+    ):
+        (warning,) = re.findall("warning: .*", run.finish().stderr)
+    assert "events are only in the window records" in warning and name in warning
+    windows = counted(tmp_path, csv_of(tmp_path / "rows.csv", rows))[0]
+    assert topic.records("global") == windows and windows[13]["events"]
 
 
 @pytest.mark.long

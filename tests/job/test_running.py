@@ -4,7 +4,7 @@ import contextlib
 
 import pytest
 from support import REPT, json_lines, rept
-from support.answers import by_place, counted
+from support.answers import by_place, counted, news_in
 from support.processes import Background
 from support.story import HOURS, MESH_HOUR, Story
 
@@ -46,6 +46,7 @@ def test_each_record_is_published_once_across_a_kill(options, broker, tmp_path):
     assert {message.partition for message in topic.messages(f"{topic.name}.running")} == {0}
     assert by_place(topic.records("local")) == nodes
     assert topic.records("alerts") == [window for window in windows if window["alert"]]
+    assert topic.records("events") == news_in(records) != []
     assert before == records[: len(before)] and after == records[-len(after) :]
 
     watch = ["watch", "--brokers", broker.address, "--out-prefix", topic.name, "--until-end"]

@@ -41,7 +41,7 @@ def test_a_users_stream_gives_the_answers_of_count(argument, option, tmp_path):
     text = PROGRAM.replace("METHOD", argument)
     with Background(tmp_path, sys.executable, "-c", text, file, env=env) as program:
         records = json_lines(program.finish().stdout)
-    windows, nodes = counted(tmp_path, file, "--window", "10m", option, "-c", 3)
+    windows, nodes = counted(tmp_path, file, "--window", "10m", option, "-c", 3, explained=False)
     assert [record for record in records if "top" in record] == windows
     assert by_place(record for record in records if "node" in record) == nodes != []
     assert [record["offset"] for record in records if "reason" in record] == [1500]

@@ -66,7 +66,7 @@ def test_steps_alerts_and_reading_give_the_answers_of_count(tmp_path):
     with Background(tmp_path, *command, env=env) as program:
         for name, each in json_lines(program.finish().stdout):
             found[name].append(each)
-    records, nodes = counted(tmp_path, file, *flags(OPTIONS))
+    records, nodes = counted(tmp_path, file, *flags(OPTIONS), explained=False)
     assert found["windows"] == [each for each in records if "until" not in each] != []
     assert found["running"] == [each for each in records if "until" in each] != []
     assert by_place(found["nodes"]) == nodes != []
