@@ -6,7 +6,7 @@ from rept._model.escaping import printable
 from rept._model.schema import SCHEMA
 from rept._output.commands import explain_command, question
 from rept._output.times import Record, iso_time
-from rept._signals.events import NORMAL, Event, Host, Moment
+from rept._signals.events import NORMAL, RISEN_FROM, Event, Host, Moment
 from rept._signals.judge import FAN, MESH, SIGNALS, SURGE
 from rept._signals.new_triangles import MOST_HOSTS
 
@@ -16,7 +16,7 @@ _LONGEST_NAME = 80
 
 def event_record(event: Event, moment: Moment, explain: Sequence[str] | None) -> Record:
     """`explain` is the start of the command, up to the arguments that name the input."""
-    hosts = event.hosts[:MOST_NAMED]
+    hosts = sorted(event.hosts, key=_rank)[:MOST_NAMED]
     asked = question(*event.evidence, [host.name for host in hosts])
     return {
         "schema": SCHEMA,
@@ -38,6 +38,11 @@ def event_record(event: Event, moment: Moment, explain: Sequence[str] | None) ->
         "nodes": [_node(host) for host in hosts],
         "explain": explain_command(explain, asked) if explain and hosts else None,
     }
+
+
+def _rank(host: Host) -> list[bool]:
+    """Hosts are listed by signal, so that a mesh which joins a large surge is still named."""
+    return [signal not in host.named for signal in (MESH, FAN)]
 
 
 def _node(host: Host) -> Record:
@@ -76,6 +81,9 @@ def _fan(_: Event, hosts: list[Host]) -> str:
 def _surge(_: Event, hosts: list[Host]) -> str:
     triangles, usual = hosts[0].named[SURGE]
     others = len(hosts) - 1
+    if triangles < RISEN_FROM * usual:
+        more = f" and {others} more host{'s' * (others > 1)}" * (others > 0)
+        return f"the share of {_short(hosts[0])}{more} in the window's triangles rose"
     more = f", and {others} more host{'s' * (others > 1)} rose with it" * (others > 0)
     return (
         f"{_short(hosts[0])} was in {triangles:,.0f} triangles, against a usual {usual:,.0f}{more}"

@@ -150,7 +150,9 @@ class Reporter:
             record["new_exact"] = novelty.exact
         raised, complete = judge.judge(moment.start, observed), record["complete"]
         if record["alert"]:
-            raised.append(surge_of(record["alert"], baseline.threshold, estimate.leading))
+            # An early alert has already scaled its hosts to a whole window.
+            forecast = baseline.expected if moment.until is None else 0
+            raised.append(surge_of(record["alert"], baseline.threshold, estimate.leading, forecast))
         repeated: Collection[str] = ()
         if raised or self.tracker.events:
             reports, repeated = self.tracker.update(

@@ -12,6 +12,9 @@ from rept._signals.new_triangles import MOST_HOSTS
 ENDED, NORMAL = "ended", "normal"
 """Why an event was resolved."""
 
+RISEN_FROM = 1.5
+"""A host of a `surge` with less than this times its usual triangles rose only in its share."""
+
 _DAY = 86_400
 _MUTED_SECONDS = 14 * _DAY
 _MOST_EVENTS = 32
@@ -200,9 +203,14 @@ def _goes_on(event: Event, observed: Observed, leading: list[tuple[str, float]])
     if SURGE in event.signals:
         triangles = dict(leading)
         risen = [
-            triangles.get(host.name, 0.0) >= sum(host.named[SURGE]) / 2
+            triangles.get(host.name, 0.0) >= _still_risen(*host.named[SURGE])
             for host in event.hosts
             if SURGE in host.named
         ]
         return 2 * sum(risen) > len(risen)
     return False
+
+
+def _still_risen(highest: float, usual: float) -> float:
+    """The triangles from which a host's surge goes on: half of its rise, if it rose at all."""
+    return max((highest + usual) / 2, RISEN_FROM * usual)

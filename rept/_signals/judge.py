@@ -119,9 +119,16 @@ def _fan_raised(busiest: Degrees, ratios: np.ndarray, threshold: float) -> Raise
     return Raised(FAN, float(ratios[rows[0]]), threshold, [*map(Named, *columns)])
 
 
-def surge_of(alert: dict[str, Any], threshold: float, top: list[tuple[str, float]]) -> Raised:
-    """A window's `alert` as a signal. If that names no host, the three highest stand in."""
-    rows = [(each["node"], each["triangles"], each["expected"]) for each in alert["nodes"]]
+def surge_of(
+    alert: dict[str, Any], threshold: float, top: list[tuple[str, float]], forecast: float
+) -> Raised:
+    """A window's `alert` as a signal. If that names no host, the three highest stand in.
+
+    An alert expects each host to keep its share of the total. Where the total fell short of its
+    `forecast`, the hosts' usual counts are their shares of the forecast instead.
+    """
+    scale = max((forecast + 1) / (alert["expected"] + 1), 1)
+    rows = [(each["node"], each["triangles"], scale * each["expected"]) for each in alert["nodes"]]
     rows = rows or [(name, triangles, triangles / 2) for name, triangles in top[:3]]
     hosts = [Named(node_key(name)[0], name, *counts) for name, *counts in rows]
     return Raised(SURGE, alert["score"], threshold, hosts)
