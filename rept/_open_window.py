@@ -92,7 +92,9 @@ class OpenWindow:
         if tiny := self._if_triangle_free():
             estimate, neighbours = tiny
             keys, degree = np.array([[*neighbours], [*map(len, neighbours.values())]], np.int64)
-            busiest = Degrees.of(keys, degree, joined(self._first).names, running=running)
+            busiest, names = Degrees(keys, degree, {}), joined(self._first).names
+            if names or running:
+                busiest = Degrees.of(keys, degree, names, running=running)
             return _NO_NODES, estimate, Observed(busiest, [], novelty)
         partials = self._count().counters(running=running)
         partials[0].novelty = novelty

@@ -14,6 +14,9 @@ MOST_BUSIEST_RUNNING = 512
 FEWEST_PEERS_NAMED = 7
 """A host with fewer peers cannot raise `fan` at any sensitivity, so its name is not needed."""
 
+_NAME_LOST = "(name not kept)"
+"""Under a cap, for a host that became one of the busiest only because others were dropped."""
+
 
 @dataclass
 class Degrees:
@@ -35,8 +38,8 @@ class Degrees:
             room = most - len(above)
             chosen = np.concatenate([above, tied[np.argpartition(keys[tied], room - 1)[:room]]])
             keys, degree = keys[chosen], degree[chosen]
-        named = keys[(keys < 0) & (degree >= FEWEST_PEERS_NAMED)].tolist() if names else ()
-        return cls(keys, degree, {key: names[key] for key in named if key in names})
+        named = keys[(keys < 0) & (degree >= FEWEST_PEERS_NAMED)].tolist()
+        return cls(keys, degree, {key: names.get(key, _NAME_LOST) for key in named})
 
     @classmethod
     def joined(cls, parts: Sequence["Degrees"], *, running: bool) -> "Degrees":

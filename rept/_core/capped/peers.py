@@ -13,18 +13,23 @@ from rept._core.capped.chances import CERTAIN, PRINTS
 from rept._core.hashing import below, mix
 from rept._jit import inline, kernel
 from rept._model.edges import EdgeBatch, Int64s
-from rept._model.observed import FEWEST_PEERS_NAMED
+from rept._model.observed import FEWEST_PEERS_NAMED, MOST_BUSIEST, Degrees
 
-_MOST_HOSTS = 8192
+_FEWEST_HOSTS = 2 * MOST_BUSIEST
+_CAP_BYTES_PER_HOST = 2048  # a host takes 32, so the table adds under 2% to a large cap
 _FIRST_SLOTS = 256
 _ONE = 256
 """Peers are counted in units of 1 / _ONE. An edge that passed with the chance q counts 1 / q."""
 
 
 class Peers:
-    """Takes the edges that passed the repeat filter, in the common order."""
+    """Takes the edges that passed the repeat filter, in the common order.
 
-    def __init__(self) -> None:
+    `cap` is the window's share of --memory.
+    """
+
+    def __init__(self, cap: int) -> None:
+        self._most = 1 << max(cap // _CAP_BYTES_PER_HOST, _FEWEST_HOSTS).bit_length() - 1
         self._keys, self._weights = np.zeros((2, _FIRST_SLOTS), np.int64)
         self._count = 0
         self.names: dict[int, str] = {}
@@ -32,12 +37,15 @@ class Peers:
     def add(self, edges: EdgeBatch) -> None:
         chance = np.full(len(edges), CERTAIN, np.uint16) if edges.chance is None else edges.chance
         self._keys, self._weights, self._count = _add(
-            self._keys, self._weights, self._count, edges.src, edges.dst, chance
+            self._keys, self._weights, self._count, self._most, edges.src, edges.dst, chance
         )
         if edges.names:
-            keys, degree = self.degrees()
-            named = keys[(keys < 0) & (degree >= FEWEST_PEERS_NAMED)].tolist()
-            self.names = {key: self.names.get(key) or edges.names[key] for key in named}
+            keys = np.concatenate([edges.src, edges.dst])
+            keys = np.unique(keys[keys < 0])
+            named = keys[_peers_of(self._keys, self._weights, keys) >= FEWEST_PEERS_NAMED]
+            self.names.update((key, edges.names[key]) for key in named.tolist())
+            if len(self.names) > _FEWEST_HOSTS:  # a host that gains a peer brings its name again
+                self.names = Degrees.of(*self.degrees(), self.names, running=False).names
 
     def degrees(self) -> tuple[Int64s, Int64s]:
         """The hosts' keys, and their peers."""
@@ -61,6 +69,14 @@ def _slot(keys: Int64s, weights: Int64s, key: int) -> np.int64:
 
 
 @kernel
+def _peers_of(keys: Int64s, weights: Int64s, asked: Int64s) -> Int64s:
+    peers = np.empty(len(asked), np.int64)
+    for row in range(len(asked)):
+        peers[row] = (weights[_slot(keys, weights, asked[row])] + _ONE // 2) // _ONE
+    return peers
+
+
+@kernel
 def _heavier(keys: Int64s, weights: Int64s, than: int, slots: int) -> tuple[Int64s, Int64s, int]:
     """A new table of the hosts that weigh more `than`, and their number."""
     new_keys, new_weights, count = np.zeros(slots, np.int64), np.zeros(slots, np.int64), 0
@@ -74,27 +90,34 @@ def _heavier(keys: Int64s, weights: Int64s, than: int, slots: int) -> tuple[Int6
 
 @kernel
 def _median(weights: Int64s, count: int) -> int:
-    """The lowest weight in eighths of a peer, up to 128 peers, that half the hosts are within."""
+    """A weight that about half of the `count` hosts exceed, and never more than half."""
     hosts = np.zeros(1024, np.int64)
     for weight in weights:
         hosts[min((weight + _ONE // 8 - 1) // (_ONE // 8), 1023)] += weight > 0
+    lighter = 0
     for eighths in range(1023):
-        count -= 2 * hosts[eighths]
-        if count <= 0:
+        lighter += hosts[eighths]
+        if 2 * lighter >= count:
             return eighths * (_ONE // 8)
     than = 128 * _ONE
-    while 2 * np.count_nonzero(weights > than) > _MOST_HOSTS:
+    while 2 * np.count_nonzero(weights > than) > count:
         than += than // 8
     return than
 
 
 @kernel
 def _add(
-    keys: Int64s, weights: Int64s, count: int, src: Int64s, dst: Int64s, chance: NDArray[np.uint16]
+    keys: Int64s,
+    weights: Int64s,
+    count: int,
+    most: int,
+    src: Int64s,
+    dst: Int64s,
+    chance: NDArray[np.uint16],
 ) -> tuple[Int64s, Int64s, int]:
     row = 0
     while row < len(src):
-        if count >= _MOST_HOSTS - 1:
+        if count >= most - 1:
             keys, weights, count = _heavier(keys, weights, _median(weights, count), len(keys))
         elif 2 * count >= len(keys) - 2:
             keys, weights, count = _heavier(keys, weights, 0, 2 * len(keys))

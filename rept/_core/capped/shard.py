@@ -46,7 +46,8 @@ class CappedShard:
         self._c, self._shards = c, shards
         self._threads = min(threads, len(hosted), _MOST_THREADS)
         self._batcher = Batcher(shares.batch)
-        self._peers = Peers() if peers and number == 0 else None
+        assert settings.memory is not None
+        self._peers = Peers(settings.memory // settings.overlap) if peers and number == 0 else None
         self._passed = 0
         self._edges = 0
         """In units of 1 / ONE. An edge that passed with the chance q stands for 1 / q."""
