@@ -19,7 +19,7 @@ from rept.operators.messages import (
     DistinctEdges,
     DistinctStatus,
     NewEdgeAccount,
-    OpenWindow,
+    TotalsSoFar,
 )
 from rept.operators.new_triangle_count import NEW_TRIANGLES, NewTriangleCount
 from rept.operators.open_samplers import OpenSamplers
@@ -49,9 +49,9 @@ class CountHead:
     filtered: list[tuple[int, list[Filtered]]] = field(default_factory=list)
     """Under --memory: those windows again, with what their filters said."""
     backlog: Logs | None = None
-    """Under --memory, the logs are those of a Backlog."""
+    """Under --memory: the logs of the first lane's waiting edges."""
     more_backlogs: list[Logs] = field(default_factory=list)
-    """With --slide too, each of the windows that overlap has one."""
+    """The same for the other lanes, which --slide adds."""
     steps: StoredSteps = field(default_factory=StoredSteps)
     new_edges: list[tuple[int, list[NewEdgeAccount]]] = field(default_factory=list)
     """The windows of `records` again, with what the senders said of their new edges."""
@@ -177,7 +177,7 @@ class CountStage:
             self._new.samplers.count_before(time)
 
     def _place(self, window: ClosedWindow) -> tuple[int, int]:
-        """Records leave by the time up to which they count, and then by window."""
+        """The sort key of results: the time up to which they count, and then their window."""
         end = self._windows.end(window.number) if window.until is None else window.until
         return end, window.number
 
@@ -206,7 +206,7 @@ class CountStage:
                 # Small batches are dear, so keeping the running estimate fresh gets 5% of the time.
                 shard.flush()
                 self._flush_at = _rest_until(started, 19)
-            running = OpenWindow(window, shard.m, column_totals(shard.sums()))
+            running = TotalsSoFar(window, shard.m, column_totals(shard.sums()))
         return CountStatus(
             **self.gauges(),
             mark=min(self._marks),

@@ -40,7 +40,7 @@ class DistinctHead:
     clock: list[Any] | None = None
     """State format 1 had this in place of `place`."""
     mark: int = -MAX_TIME
-    """Edges before it have been sent on, and windows that end by it are closed."""
+    """The watermark. Edges before it have been sent on, and windows that end by it are closed."""
     target: int = -MAX_TIME
     """Where the clock allows the mark to go."""
     latest: int = -MAX_TIME
@@ -50,7 +50,7 @@ class DistinctHead:
     """The repeats so far, apart from those that a restore can work out again."""
     tally: Tally = field(default_factory=Tally)
     backlog: Logs | None = None
-    """Under --memory, the logs are those of a Backlog."""
+    """Under --memory: the logs of the waiting records."""
     every_seconds: int | None = None
     steps: list[tuple[int, int, int]] = field(default_factory=list)
     """The steps of --every that the mark has not passed, as `Schedule.steps` gives them."""
@@ -156,7 +156,7 @@ class DistinctStage:
         }
 
     def _repeats_in(self, window: int, records: int) -> int:
-        """With --slide, only windows that follow end to end count, so no record counts twice."""
+        """A window's repeats. With --slide, only windows that follow end to end have any."""
         if window % self._windows.overlap:
             return 0
         return self._hold.repeats_in(window, records) + self._filters.dropped(window)
@@ -178,7 +178,7 @@ class DistinctStage:
             self._end = self._target
 
     def _tell_of_losses(self) -> Iterator[bytes]:
-        """Every shard notices the same losses, so only the first publishes them."""
+        """Publishes the offsets that retention took. Only shard 0 does, as all see the same."""
         losses, self._topic.losses = self._topic.losses, []
         self._losses.update((loss.partition, loss) for loss in losses)
         if self._number == 0:

@@ -78,7 +78,7 @@ class ClosedWindow:
     records: int
     complete: bool
     filtered: Filtered | None = None
-    """Under --memory, from distinct to count."""
+    """Under --memory: the repeat filter's account. Only the count stage gets it."""
     until: int | None = None
     """The end of a step of --every. From distinct, `records` are then those of the step alone."""
     new_edges: NewEdgeAccount = field(default_factory=NewEdgeAccount)
@@ -126,7 +126,7 @@ class DistinctEdges:
 
 
 @dataclass
-class OpenWindow:
+class TotalsSoFar:
     """One shard's counters so far for its earliest open window, summed over the nodes."""
 
     number: int
@@ -143,7 +143,7 @@ class CountStatus:
     state_bytes: int
     mark: int
     ended: bool
-    running: OpenWindow | None
+    running: TotalsSoFar | None
     filters: list[DistinctStatus]
     """The metrics of the distinct stage, which only shard 0 passes on."""
     history_bytes: int = 0

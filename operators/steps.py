@@ -19,7 +19,7 @@ class StoredSteps:
     reported: list[ClosedWindow] = field(default_factory=list)
     """The latest step of each open window, summed from the window's start."""
     first: int = -MAX_TIME
-    """Earlier windows, and the `unstepped`, had begun under another --every."""
+    """The first window to get running records. Earlier ones began under another --every."""
     unstepped: list[int] = field(default_factory=list)
 
 

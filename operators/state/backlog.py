@@ -36,7 +36,7 @@ class Logs:
     """The stored fields of a Backlog."""
 
     since: int = -MAX_TIME
-    """The snapshot, or else the windows that have closed, account for all earlier edges."""
+    """The time from which edges are needed. Earlier ones are in the snapshot, or were closed."""
     logs: list[Log] = field(default_factory=list)
     written: int = 0
     """The number of the latest log."""

@@ -33,7 +33,7 @@ class Store(Protocol):
 
 
 class _Prefixed:
-    """A store within a store."""
+    """A view of a store in which every key starts with `prefix`."""
 
     def __init__(self, store: Store, prefix: str) -> None:
         self._store, self._prefix = store, prefix

@@ -69,7 +69,7 @@ class Summary:
     wedges: int
     sums: list[int | float]
     leading: list[tuple[str, int | float]]
-    """Exact counts are whole numbers, and stay so in a stored summary."""
+    """The highest nodes by name. Exact counts are whole numbers, and stay so when stored."""
     capped: Totals | None = None
     """Under a cap: the totals of the whole window, the same in every part's summary."""
     observed: Observed | None = None

@@ -37,7 +37,7 @@ class Partial:
     sums: Sums
     names: dict[int, str]
     capped: Totals | None = None
-    """Under a cap, it stands in for the four totals above, and keys may repeat."""
+    """Under a cap: the window's totals, in place of the first four fields. Keys may repeat."""
     busiest: Degrees | None = None
     """For `fan`: the part's hosts with the most peers, from one of the shards."""
     novelty: Novelty | None = None

@@ -104,7 +104,7 @@ class _Source:
         return last
 
     def unconfirmed(self, lateness: int) -> Int64s:
-        """The records at the very end that stand ahead of the frontier."""
+        """The timestamps of the last few records that are all after the frontier."""
         last = self.last(lateness)
         behind = np.flatnonzero(last <= self.frontier)
         return last[behind[-1] + 1 :] if len(behind) else last
@@ -133,7 +133,7 @@ class Clock:
         self._store(number)
 
     def state(self) -> Int64s:
-        """Eight numbers for each source. It is stored with every message, so it is small."""
+        """The state to store: eight numbers for each source, since every message writes it."""
         return self._table.ravel()
 
     def _store(self, number: int) -> None:
@@ -177,7 +177,7 @@ class Clock:
                 self._store(number)
 
     def _weigh_few(self, source: _Source, now: float) -> None:
-        """A slow stream cannot wait for a majority of LOOKBACK records, so fewer may move time."""
+        """Moves a drained source's frontier on fewer than LOOKBACK records, for slow streams."""
         doubt = min(self._idle, _LONGEST_DOUBT_SECONDS)
         source.believe(source.upheld(doubt, self._lateness))
         past = source.times <= self._at * SECOND

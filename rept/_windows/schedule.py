@@ -37,7 +37,7 @@ class Schedule:
         self.windows = Windows(settings.window_seconds, settings.slide_seconds)
         self._grid = Windows(settings.every_seconds)
         self.records = Counter(dict(records))
-        """By open window."""
+        """The number of records in each open window."""
         self._steps = Counter({(until, window): count for until, window, count in steps})
         self._due = sorted([*self._steps, *((self._end(n), n) for n in self.records)])
 

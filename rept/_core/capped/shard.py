@@ -50,7 +50,7 @@ class CappedShard:
         self._peers = Peers(settings.memory // settings.overlap) if peers and number == 0 else None
         self._passed = 0
         self._edges = 0
-        """In units of 1 / ONE. An edge that passed with the chance q stands for 1 / q."""
+        """The edges so far, in units of 1 / ONE. One that passed with the chance q counts 1 / q."""
 
     @property
     def stored_edges(self) -> int:

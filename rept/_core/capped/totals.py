@@ -43,7 +43,7 @@ class Totals:
     triangles: int
     """In units of 1 / ONE."""
     variances: list[float]
-    """One for each processor, so that their sum does not depend on the shards."""
+    """The variance of each processor, kept apart so that the sum does not depend on the shards."""
     lone_variances: list[float]
     half_edges: int
     owned_nodes: int
