@@ -20,14 +20,16 @@ from rept._output.times import seconds_of
 Record = dict[str, Any]
 
 
-def of_files(files: Sequence[str], reading: ReadOptions) -> "Explainer":
+def of_files(
+    files: Sequence[str], reading: ReadOptions, history: Path | None = None
+) -> "Explainer":
     """A pipe becomes `-`: it cannot be read again, so its writer has to be run again."""
     names = [
         "-" if name == "-" or not Path(name).is_file() else "./" * name.startswith("-") + name
         for name in files
     ]
     once = [name for at, name in enumerate(names) if name != "-" or names.index(name) == at]
-    return Explainer([*once, *_options(reading)])
+    return Explainer([*once, *_options(reading), *_history(history)])
 
 
 def of_topic(
@@ -37,11 +39,12 @@ def of_topic(
     reading: ReadOptions | None = None,
     lateness: float = 60,
     more: Sequence[str] = (),
+    history: Path | None = None,
 ) -> "Explainer":
     source = ["--brokers", brokers, *["--topic", topic] * (topic != "edges")]
     source += ["--kafka-config", str(kafka_config)] * bool(kafka_config)
     source += ["--lateness", format_duration(lateness)] * (lateness != 60)
-    return Explainer([*source, *_options(reading or ReadOptions()), *more])
+    return Explainer([*source, *_options(reading or ReadOptions()), *_history(history), *more])
 
 
 def words(text: str) -> list[str]:
@@ -105,6 +108,10 @@ def _program() -> str:
     """`rept` where the shell would find this installation by that name, and else its path."""
     own, found = Path(sys.executable).with_name("rept"), shutil.which("rept")
     return "rept" if not own.is_file() or (found and own.samefile(found)) else str(own)
+
+
+def _history(path: Path | None) -> list[str]:
+    return ["--history", str(path)] if path else []
 
 
 def _options(reading: ReadOptions) -> list[str]:

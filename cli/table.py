@@ -72,10 +72,9 @@ class Printer:
         elif event and not (running or self._as_json):
             lines.append(self._style(f"  The alert of {_clock(event.since)} goes on.", fg="red"))
         for each in (line.event for line in told if line.event):
-            # An alert's own command shows the same window and hosts.
-            if each.get("explain") and not (
-                news and self._explainer and "surge" in each["signals"]
-            ):
+            # An alert's own command shows the same window and hosts, but not a fan's peers.
+            alike = "surge" in each["signals"] and "fan" not in each["signals"]
+            if each.get("explain") and not (news and self._explainer and alike):
                 lines.append(f"    {printable(each['explain'])}")
         self._write(lines + (self._explain(record) if news else []))
 

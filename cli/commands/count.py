@@ -99,7 +99,7 @@ def count(
 
         return_freed_memory(5 << 18)  # the 1 MiB pieces of input are worth reusing
     tally, starved = Tally(), threading.Event()
-    explainer = explaining.of_files(files, reading)
+    explainer = explaining.of_files(files, reading, history)
     past = histories.opened(history, settings, reading) if history else None
     counting, closing, records = Counting(settings, warn, past, explainer.start), None, 0
     if lateness is not None:

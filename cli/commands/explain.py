@@ -3,8 +3,9 @@
 import contextlib
 import json
 import sys
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -23,6 +24,7 @@ from rept.cli.terminal import announce_compiling, counted, note, progress, warn
 if TYPE_CHECKING:
     from rept._core.neighbourhood import Mesh
     from rept._model.edges import EdgeBatch
+    from rept._signals.contacts import Past
     from rept.cli.span import Span
 
 _SUFFIXES = (".html", ".graphml", ".csv")
@@ -63,6 +65,18 @@ def _json_name(text: str) -> str:
 @option("--slide", type=DURATION, help="Windows overlap: take the last to start by --at.")
 @option("--until", metavar="TIME", help="Only the records before this time, as in an early alert.")
 @option("--top", type=click.IntRange(0), default=10, help="Partners listed per host; 0 lists all.")
+@option(
+    "--peers",
+    type=click.IntRange(0),
+    metavar="N",
+    help="Also show each host's peers that are in no triangle: a sample of N, or all for 0.",
+)
+@option(
+    "--history",
+    type=PATH,
+    metavar="FILE",
+    help="Mark the contacts that are new, by this file of --save-history and the earlier input.",
+)
 @shared.json_option
 @option("-o", "--output", type=PATH, metavar="FILE", help="Write .html, .graphml or .csv.")
 @group(
@@ -83,6 +97,8 @@ def explain(
     slide: float | None,
     until: str | None,
     top: int,
+    peers: int | None,
+    history: Path | None,
     as_json: bool,
     output: Path | None,
     source: Topic,
@@ -95,6 +111,7 @@ def explain(
     Examples:
       rept explain flows.csv --at 2026-01-31T08:00 --node 10.0.0.7
       rept explain --brokers localhost:9092 --at 2026-01-31T08:00 --node 10.0.0.7 -o mesh.html
+      rept explain flows.csv --at 2026-01-31T08:00 --node 10.0.0.7 --peers 1000 --history history
       rept explain graph.txt --node 107 --node 348 -o mesh.graphml
     """
     if bool(files) == bool(source.brokers):
@@ -109,12 +126,14 @@ def explain(
         raise UsageError(f"-o {output}: the name must end in .html, .graphml or .csv")
     if output and not output.parent.is_dir():
         raise ReptError(f"cannot write {output}: there is no folder {output.parent}")
-    refuse_overwriting(output, files, "-o")
+    if history and window is None:
+        raise UsageError("--history tells what is new in a window; --window all has no past")
+    refuse_overwriting(output, [*files, str(history)] if history else files, "-o")
 
     announce_compiling()
     from rept._core.threads import ahead
     from rept._output.edge_files import write_json
-    from rept.cli.partners import partner_lines
+    from rept.cli.partners import partner_lines, sampled
     from rept.cli.span import Span
 
     span, tally = Span(window, int(slide or 0), at, until, reading.timezone), Tally()
@@ -124,11 +143,13 @@ def explain(
         does_nothing("with --json or -o, which give every edge", "--top")
     if window is None and until is None:
         does_nothing("when all the input is read", "--lateness")
+    past = _past(history, reading, span, is_whole=bool(files)) if history else None
+    mesh_of = partial(_mesh, span=span, hosts=hosts, peers=peers, past=past)
     if files:
         does_nothing("without --brokers", "--topic", "--lateness", "--kafka-config")
-        mesh, doubts = _mesh(ahead(read(files, reading, tally), 2), span, hosts), list[str]()
+        mesh, doubts = mesh_of(ahead(read(files, reading, tally), 2)), list[str]()
     else:
-        mesh, doubts = _from_topic(source, reading, span, hosts, tally)
+        mesh, doubts = _from_topic(source, reading, span, mesh_of, tally)
     if mesh is None:
         raise ReptError(span.why_empty(tally, is_whole=bool(files)))
     if as_json:
@@ -136,30 +157,65 @@ def explain(
     elif not output:
         click.echo("\n".join(partner_lines(mesh, span.title, doubts, top)))
     if as_json or output:
-        for doubt in doubts:
+        for doubt in [*doubts, *mesh.caveats]:
             warn(doubt)
+        for line in sampled(mesh):
+            note(line)
         for name, contacts in zip(mesh.names, mesh.contacts, strict=False):
             if not contacts:
                 warn(f"{name} has no edge in this window")
     note(f"{tally}; {span.records:,} in the window")
     if output:
         _write(output, mesh, span.title, doubts)
-    elif mesh.total and not as_json:
+    elif len(mesh.src) and not as_json:
         note("To draw it, add -o mesh.html")
 
 
-def _mesh(batches: Iterable["EdgeBatch"], span: "Span", hosts: list[str]) -> "Mesh | None":
+def _past(path: Path, reading: ReadOptions, span: "Span", *, is_whole: bool) -> "Past":
+    from rept._signals.contacts import Past
+    from rept._signals.history import read_history
+
+    file = read_history(path)
+    if (saved := file.history.filters) != (given := reading.filters()):
+        warn(
+            f"the history {path} was made with {' '.join(saved) or 'no filter'}, and this command "
+            f"has {' '.join(given) or 'none'}; a pair that the history left out will look new"
+        )
+    return Past(file, span.start, is_whole=is_whole)
+
+
+def _mesh(
+    batches: Iterable["EdgeBatch"],
+    span: "Span",
+    hosts: list[str],
+    peers: int | None,
+    past: "Past | None",
+) -> "Mesh | None":
     """The edges of the triangles of `hosts` in `span`, or None if the span has no record."""
     from rept._core.neighbourhood import Neighbourhood
 
-    with contextlib.closing(Neighbourhood(hosts)) as neighbourhood:
+    with contextlib.ExitStack() as stack:
+        neighbourhood = stack.enter_context(contextlib.closing(Neighbourhood(hosts)))
+        if past:
+            stack.callback(past.close)
         for edges in batches:
+            if past and edges.time is None:
+                raise UsageError("--history tells what is new in a window; the input has no times")
             neighbourhood.add(span.inside(edges))
-        return neighbourhood.mesh() if span.records else None
+            if past:
+                past.add(edges)
+        mesh = neighbourhood.mesh(peers) if span.records else None
+        if mesh and past:
+            past.mark(mesh)
+        return mesh
 
 
 def _from_topic(
-    source: Topic, reading: ReadOptions, span: "Span", hosts: list[str], tally: Tally
+    source: Topic,
+    reading: ReadOptions,
+    span: "Span",
+    mesh_of: Callable[[Iterable["EdgeBatch"]], "Mesh | None"],
+    tally: Tally,
 ) -> tuple["Mesh | None", list[str]]:
     """The mesh, and the reasons why the window may lack records."""
     from rept._model.edges import SECOND
@@ -174,7 +230,7 @@ def _from_topic(
         SpanReader(kafka, topic, reading, span.start, span.end, lateness) as reader,
         progress("Reading") as update,
     ):
-        mesh = _mesh(reader.batches(tally, update), span, hosts)
+        mesh = mesh_of(reader.batches(tally, update))
     doubts = [f"{topic}: {text}, so records may still come" for text in reader.pending[:1]]
     if reader.deleted:
         if mesh is None:
@@ -196,7 +252,8 @@ def _write(output: Path, mesh: "Mesh", title: str, doubts: list[str]) -> None:
         with output.open("w", encoding="utf-8", newline="") as file:
             if kind == ".html":
                 file.write(draw(mesh, title, doubts))
-                cut = f"; the densest {MOST_HOSTS} hosts are drawn" * (len(mesh.names) > MOST_HOSTS)
+                which = "" if mesh.peers else "the densest "
+                cut = f"; {which}{MOST_HOSTS} hosts are drawn" * (len(mesh.names) > MOST_HOSTS)
             else:
                 (write_csv if kind == ".csv" else write_graphml)(mesh, file)
     except OSError as error:

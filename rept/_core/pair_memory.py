@@ -156,6 +156,13 @@ def first_seen_from(part: Slice, hour: int) -> NDArray[np.bool_]:
     return once & (_ages(part.entries, part.hour) <= part.hour - hour)
 
 
+def unpacked(part: Slice) -> tuple[Words, Int64s, Words]:
+    """For each pair of a slice: its print, its last hour, and in how many it was seen, up to 3."""
+    prints = part.entries >> _PRINT_SHIFT << _PRINT_SHIFT
+    hours = part.hour - _ages(part.entries, part.hour)
+    return prints, hours, part.entries >> _TIMES_SHIFT & _MOST_TIMES
+
+
 def _ages(entries: Words, hour: int) -> Int64s:
     return (hour - (entries & _HOUR_MASK).astype(np.int64)) & int(_HOUR_MASK)
 

@@ -9,6 +9,9 @@ from collections.abc import Iterable, Sequence
 from rept._model.settings import format_duration
 from rept._output.times import iso_time
 
+WITH_PEERS = ("--peers", "1000")
+"""What the command of a `fan` event adds, since a sweep or a flood makes no triangles."""
+
 _PLAIN = re.compile(r"[A-Za-z0-9_./:,+-][A-Za-z0-9_./:,+=@%-]*")
 _RISKY = re.compile(r"['\\!]")
 """What some shell still reads between single quotes: fish a backslash, and csh a bang."""

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from rept._model.escaping import printable
 from rept._model.schema import SCHEMA
-from rept._output.commands import explain_command, question
+from rept._output.commands import WITH_PEERS, explain_command, question
 from rept._output.times import Record, iso_time
 from rept._signals.events import NORMAL, RISEN_FROM, Event, Host, Moment
 from rept._signals.judge import FAN, MESH, SIGNALS, SURGE
@@ -18,6 +18,8 @@ def event_record(event: Event, moment: Moment, explain: Sequence[str] | None) ->
     """`explain` is the start of the command, up to the arguments that name the input."""
     hosts = sorted(event.hosts, key=_rank)[:MOST_NAMED]
     asked = question(*event.evidence, [host.name for host in hosts])
+    if FAN in event.signals:
+        asked += WITH_PEERS
     return {
         "schema": SCHEMA,
         "id": event.id,

@@ -3,6 +3,7 @@ import gzip
 import json
 import random
 import resource
+import shlex
 from itertools import combinations
 
 import igraph
@@ -160,3 +161,44 @@ def test_a_full_temporary_folder_is_named():
     text = "".join(f"{n} {n + 1}\n" for n in range(400_000))
     done = rept("explain", "-", "--node", 1, input=text, preexec_fn=limit, status=1)
     assert "error: cannot keep the window's records in" in done.stderr
+
+
+def flows(path, rows):
+    path.write_text("src,dst,ts\n" + "".join(f"{a},{b},{TEN + at}\n" for a, b, at in rows))
+
+
+def test_an_events_command_shows_its_peers_and_marks_them_days_after_the_history(tmp_path):
+    routine = [(a, b, 3600 * hour) for hour in range(-72, 1) for a, b in ("ab", "bc", "ca")]
+    sweep = [("a", f"10.2.{n // 250}.{n % 250}", n) for n in range(1500)]
+    flows(tmp_path / "old.csv", routine[:72])
+    flows(tmp_path / "new.csv", [*routine[72:], ("a", "d", -9000), ("d", "a", 5), *sweep])
+    rept("count", "old.csv", "--save-history", "h", cwd=tmp_path)
+    windows = json_lines(rept("count", "new.csv", "--history", "h", "--json", cwd=tmp_path).stdout)
+    command = shlex.split(windows[-1]["events"][0]["explain"])[1:]
+
+    text = rept(*command, cwd=tmp_path).stdout
+    assert "a: 1 triangle, with 2 of its 1,503 contacts; 0 of the partners are new" in text
+    assert "1,501 peers in no triangle; " in text and "networks: 10.2.0.0/16 (1,500)" in text
+    assert text.count(" NEW ") == 10 and "and 1,491 more; --peers 0 --top 0 lists all" in text
+    done = rept(*command, "--json", "-o", "m.csv", cwd=tmp_path)
+    assert len(edges := json_lines(done.stdout)) == 1003 and "a sample of 1,000" in done.stderr
+    with (tmp_path / "m.csv").open(newline="") as file:
+        assert [row["new"] for row in csv.DictReader(file)] == [json.dumps(e["new"]) for e in edges]
+
+    rept(*command, "--peers", 0, "-o", "m.graphml", cwd=tmp_path)
+    graph = networkx.read_graphml(tmp_path / "m.graphml")
+    known = {"".join(sorted(pair)) for *pair, new in graph.edges(data="new") if not new}
+    assert graph.size() == 1504 and known == {"ab", "ac", "bc", "ad"}
+
+
+def test_a_history_that_cannot_serve_gets_one_line(small):
+    rept("count", small, "--save-history", "h.csv", cwd=small.parent)
+    (small.parent / "graph.txt").write_text("a b\n")
+    for arguments, status, says in [
+        ("small.csv --at 0 --history none", 1, "cannot read the history none"),
+        ("small.csv --window all --history h.csv", 2, "--window all has no past"),
+        ("small.csv --at 0 --history h.csv -o h.csv", 2, "would overwrite"),
+        ("graph.txt --history h.csv", 2, "the input has no times"),
+    ]:
+        done = rept("explain", "--node", "a", *arguments.split(), status=status, cwd=small.parent)
+        assert says in done.stderr.splitlines()[-1]

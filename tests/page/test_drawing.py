@@ -99,6 +99,29 @@ def test_a_host_without_triangles_is_said_to_have_none(drawn, tmp_path):
     expect(page.locator("#summary")).to_contain_text("No named host is in a triangle")
 
 
+def test_new_contacts_and_a_sample_of_peers_are_drawn_apart(open_page, tmp_path):
+    name = HOSTILE[-1]
+    rows = [(name, "old", -7200), (name, "old", 1), (name, "c", 2), ("c", "old", 3)]
+    rows += [(name, f"10.2.0.{n}", 10 + n) for n in range(200)]
+    lines = (json.dumps({"src": a, "dst": b, "ts": START + at}) + "\n" for a, b, at in rows)
+    (file := tmp_path / "edges.jsonl").write_text("".join(lines))
+    rept("count", file, "--save-history", tmp_path / "h")
+    options = ["--peers", 150, "--history", tmp_path / "h", "-o", tmp_path / "mesh.html"]
+    rept("explain", file, "--at", START, "--node", name, *options)
+    page = open_page((tmp_path / "mesh.html").as_uri(), offline=True)
+    expect(page.locator(".host.peer")).to_have_count(MOST_HOSTS - 3)
+    expect(page.locator("line.routine")).to_have_count(1)
+    expect(page.locator("line.inner")).to_have_count(MOST_HOSTS - 1)
+    expect(page.locator("#summary")).to_contain_text(
+        "200 peers in no triangle (200 in 10.2.0.0/24)"
+    )
+    expect(page.locator("#cut")).to_contain_text("A sample is drawn")
+    expect(page.locator("#caveats")).to_contain_text("New means unseen since 2025-12-31T22:00")
+    expect(page.locator(".legend > span:visible:not(.hint)")).to_have_text(
+        ["Named host", "Partner", "Peer in no triangle", "New contact", "Routine contact"]
+    )
+
+
 def test_one_click_on_the_live_page_draws_the_alert(records, open_page, tmp_path):
     file = edge_file(tmp_path, combinations(HOSTILE, 2))
     explainer, window = Explainer([str(file)]), records.window(0, risen=HOSTILE)

@@ -4,11 +4,13 @@ const LONGEST_LABEL = 26;
 const BARS = 60;
 const STEPS = 10 * BARS;
 const PLAY_MILLISECONDS = 8000;
+const MARKS = ["routine", "new", "unknown"];
+const MOST_HOSTS_TOLD = 3;
 
 const data = JSON.parse(byId("data").textContent);
 const hosts = data.hosts.map(([name, named, triangles]) => ({ name, label: shortened(name), named, triangles, partners: new Map() }));
 // In the order of first contact. Without times, `seen` is a link's place in that order.
-const links = data.links.map(([a, b, seen, triangles, records]) => ({ ends: [hosts[a], hosts[b]], seen, triangles, records }));
+const links = data.links.map(([a, b, seen, triangles, records, mark]) => ({ ends: [hosts[a], hosts[b]], seen, triangles, records, mark: MARKS[mark] }));
 const [first, last] = [links[0]?.seen ?? 0, links.at(-1)?.seen ?? 0];
 let chosen = null;
 let playing = null;
@@ -45,8 +47,9 @@ function drawGraph() {
   const reach = arrange(hosts);
   for (const link of links) {
     const [a, b] = link.ends;
-    link.inner = Boolean(a.inner && b.inner);
-    link.shape = shape("line", { x1: a.x, y1: a.y, x2: b.x, y2: b.y, class: link.inner ? "inner" : "" });
+    // The red links: the new ones where a history tells them, and else those in the middle.
+    link.inner = data.marked ? link.mark === "new" : Boolean(a.inner && b.inner && link.triangles);
+    link.shape = shape("line", { x1: a.x, y1: a.y, x2: b.x, y2: b.y, class: link.inner ? "inner" : link.mark });
   }
   const [inner, outer] = [true, false].map((kind) => links.filter((link) => link.inner === kind));
   byId("links").append(...[...outer, ...inner].map((link) => link.shape));
@@ -56,7 +59,15 @@ function drawGraph() {
   const most = Math.max(1, ...hosts.map((host) => host.triangles));
   byId("hosts").append(...hosts.map((host) => (host.shape = drawHost(host, 4 + 5 * Math.sqrt(host.triangles / most)))));
   byId("graph").setAttribute("viewBox", `${-reach} ${-reach} ${2 * reach} ${2 * reach}`);
-  setText("inner-key", hosts.some((host) => host.inner && !host.named) ? "Link in the densest group" : "Link between named hosts");
+}
+
+function showLegend() {
+  const middle = hosts.some((host) => host.inner && !host.named) ? "Link in the densest group" : "Link between named hosts";
+  setText("inner-key", data.marked ? "New contact" : middle);
+  setText("outer-key", data.marked ? "Routine contact" : "Other link");
+  byId("inner-key").parentNode.hidden = !data.marked && data.peers.length > 0 && !links.some((link) => link.inner);
+  byId("unknown-key").hidden = !links.some((link) => link.mark === "unknown");
+  byId("peer-key").hidden = !hosts.some((host) => !host.named && !host.triangles);
 }
 
 function drawHost(host, size) {
@@ -64,7 +75,7 @@ function drawHost(host, size) {
   const along = { x: (leftward ? -1 : 1) * (size + 4), "text-anchor": leftward ? "end" : "start", transform: `rotate(${(host.angle / TURN) * 360 + (leftward ? 180 : 0)})` };
   const label = shape("text", host.angle === null ? { y: size + 12, "text-anchor": "middle" } : along, host.label);
   const hint = shape("title", {}, `${host.name}: ${counted(host.triangles, "triangle")}`);
-  const group = shape("g", { class: host.named ? "host named" : "host", transform: `translate(${host.x} ${host.y})` }, hint, shape("circle", { r: size }), label);
+  const group = shape("g", { class: host.named ? "host named" : host.triangles ? "host" : "host peer", transform: `translate(${host.x} ${host.y})` }, hint, shape("circle", { r: size }), label);
   group.onclick = () => choose(host === chosen ? null : host);
   group.onpointerenter = () => highlight(host);
   group.onpointerleave = () => highlight(chosen);
@@ -131,15 +142,16 @@ function choose(host) {
   byId("back").hidden = host === null;
   setText("list-title", host ? `Partners of ${host.name}` : "Hosts");
   const rows = host
-    ? [...host.partners].map(([other, link]) => [other, link.triangles, when(link.seen)])
-    : hosts.map((each) => [each, each.triangles, number(each.partners.size)]);
+    ? [...host.partners].map(([other, link]) => [other, link.triangles, when(link.seen), { new: "new", routine: "", unknown: "?" }[link.mark]])
+    : hosts.map((each) => [each, each.triangles, number(each.partners.size), number([...each.partners.values()].filter((link) => link.mark === "new").length)]);
   rows.sort((a, b) => (host ? 0 : b[0].named - a[0].named) || b[1] - a[1]);
   const most = Math.max(1, ...rows.map((row) => row[1]));
   const heads = host ? ["Partner", "Triangles", "First contact"] : ["Host", "Triangles", "Links"];
+  if (data.marked) heads.push("New");
   byId("list").tHead.replaceChildren(element("tr", {}, ...heads.map((text) => element("th", {}, text))));
   byId("list").tBodies[0].replaceChildren(
-    ...rows.map(([other, triangles, detail]) => {
-      const cells = [element("button", { className: "name", title: other.name }, other.name), number(triangles), detail];
+    ...rows.map(([other, triangles, ...details]) => {
+      const cells = [element("button", { className: "name", title: other.name }, other.name), number(triangles), ...details].slice(0, heads.length);
       const row = element("tr", { className: other.named ? "named" : "", onclick: () => choose(other) }, ...cells.map((cell) => element("td", {}, cell)));
       row.style.setProperty("--share", triangles / most);
       return row;
@@ -147,29 +159,44 @@ function choose(host) {
   );
 }
 
+function peersText([name, count, networks]) {
+  const where = networks.map(([network, peers]) => `${number(peers)} in ${network}`).join(", ");
+  return `${shortened(name)} has ${counted(count, "peer")} in no triangle${where && ` (${where})`}`;
+}
+
 function showHeading() {
-  const { whole, title, doubts } = data;
+  const { whole, title, doubts, caveats } = data;
+  const peers = [...data.peers].sort((a, b) => b[1] - a[1]);
   const named = hosts.filter((host) => host.named).length;
   const among = links.filter((link) => link.ends.every((host) => host.named)).length;
   const parts = [
-    `${counted(whole.triangles, "triangle")} over ${counted(whole.links, "link")} among ${counted(whole.hosts, "host")}`,
+    ...peers.slice(0, MOST_HOSTS_TOLD).map(peersText),
+    counted(whole.triangles, "triangle") + (peers.length ? "" : ` over ${counted(whole.links, "link")} among ${counted(whole.hosts, "host")}`),
+    data.marked && `new: ${number(links.filter((link) => link.mark === "new").length)} of the ${counted(links.length, "link")} drawn`,
     named > 2 && `${number(among)} of the ${number((named * (named - 1)) / 2)} pairs of named hosts are linked`,
   ];
   document.title = `${title} · rept explain`;
   setText("title", title);
   setText("summary", links.length ? parts.filter(Boolean).join(" · ") : "No named host is in a triangle in this window");
   Object.assign(byId("doubts"), { hidden: !doubts.length, textContent: `Incomplete: ${doubts.join("; ")}.` });
+  Object.assign(byId("caveats"), { hidden: !caveats.length, textContent: caveats.map((text) => `${text[0].toUpperCase()}${text.slice(1)}.`).join(" ") });
+  const lone = links.filter((link) => !link.triangles).reduce((sum, link) => sum + link.ends.filter((host) => host.named).length, 0);
+  const sampled = lone < peers.reduce((sum, [, count]) => sum + count, 0);
   Object.assign(byId("cut"), {
-    hidden: hosts.length === whole.hosts,
-    textContent:
-      `Cut to its densest part: ${number(hosts.length)} of ${counted(whole.hosts, "host")} and ` +
-      `${number(links.length)} of ${counted(whole.links, "link")} are drawn. A .graphml or .csv file holds them all.`,
+    hidden: hosts.length === whole.hosts && !sampled,
+    textContent: sampled
+      ? `A sample is drawn: ${counted(hosts.length, "host")}. With --peers 0, a .graphml or .csv file holds them all.`
+      : `Cut to its densest part: ${number(hosts.length)} of ${counted(whole.hosts, "host")} and ` +
+        `${number(links.length)} of ${counted(whole.links, "link")} are drawn. A .graphml or .csv file holds them all.`,
   });
 }
 
 connect();
 showHeading();
+// The legend stays in sight below any notices.
+byId("graph").style.setProperty("--notices", document.querySelectorAll(".notice:not([hidden])").length);
 drawGraph();
+showLegend();
 drawArrivals();
 byId("order").hidden = !links.length;
 byId("moment").max = STEPS;

@@ -11,7 +11,7 @@ const LETTER_WIDTH = 7.9;
 function arrange(hosts) {
   const named = hosts.filter((host) => host.named);
   const centre = named.length < FEWEST_ON_RING ? named : [];
-  const group = centre.length ? deepestCore(hosts.filter((host) => !host.named)) : named;
+  const group = centre.length ? deepestCore(hosts.filter((host) => !host.named && host.triangles)) : named;
   const ring = alikeTogether(group.slice(0, MOST_ON_RING));
   for (const host of [...centre, ...ring]) host.inner = true;
   centre.forEach((host, at) => Object.assign(host, { x: 0, y: 70 * (at - (centre.length - 1) / 2), angle: null }));
