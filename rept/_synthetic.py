@@ -1,5 +1,6 @@
 """Synthetic packet traffic of an office network, with peer-to-peer meshes planted in it."""
 
+from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
 
@@ -12,7 +13,11 @@ from rept._model.edges import SECOND, EdgeBatch, Int64s
 HOUR = 3600
 MESH_DENSITY = 0.8
 """The share of a mesh's pairs that exchange packets."""
+SWEPT = 254
+"""The addresses that the demo's sweep tries, one a second."""
 
+_SMALL_MESH = 6
+_MEETING_HOURS = 6
 _CLIENTS = 900
 _SERVERS = 16
 _SITES = 1500
@@ -32,17 +37,78 @@ class Hour:
 
 @dataclass(frozen=True, slots=True)
 class DemoTraffic:
+    """A day's packets, and what is planted in them. Each `_hour` is an index into `hours`."""
+
     hours: list[EdgeBatch]
     mesh_hour: int
     mesh: list[str]
+    small_mesh_hour: int
+    small_mesh: list[str]
+    sweep_hour: int
+    sweeper: str
 
 
 def demo_traffic(end: int, seed: int = 0) -> DemoTraffic:
-    """The 24 whole hours before epoch second `end`, with one mesh of 24 hosts."""
-    mesh_hour = 18
+    """The 24 whole hours before epoch second `end`, with one thing planted for each signal.
+
+    A mesh of 24 hosts raises `surge`, a small one only `mesh`, and a sweep `fan`.
+    """
+    small_mesh_hour, mesh_hour, sweep_hour = 15, 18, 21
     start = (end // HOUR - 24) * HOUR
     hours = list(traffic(start, 24, {mesh_hour: 24}, seed=seed))
-    return DemoTraffic([hour.packets for hour in hours], mesh_hour, hours[mesh_hour].mesh)
+    packets, mesh = [hour.packets for hour in hours], hours[mesh_hour].mesh
+    random = np.random.default_rng([seed, 3])
+    network = _Network(np.random.default_rng([seed, 0]))
+    loners = [key for key in network.loners().tolist() if _dotted(key) not in mesh]
+    small, sweeper = np.sort(loners[:_SMALL_MESH]), loners[-1]
+
+    # All pairs but three that share no host, which leaves 8 triangles.
+    pairs = _all_pairs(np.arange(_SMALL_MESH))
+    pairs = small[pairs[pairs.sum(axis=1) != _SMALL_MESH - 1]]
+    planted = _packets(random, pairs, hours[small_mesh_hour].start, 12.0)
+    packets[small_mesh_hour] = _merged(packets[small_mesh_hour], planted)
+
+    swept = _IPV4_KEYS + _address(10, 2, 0, 1) + np.arange(SWEPT)
+    times = (hours[sweep_hour].start + 1200 + np.arange(SWEPT)) * SECOND
+    planted = EdgeBatch(np.full(SWEPT, sweeper), swept, times)
+    packets[sweep_hour] = _merged(packets[sweep_hour], planted)
+
+    # One day is too short to learn the pairs that seldom talk, and by chance they form new
+    # triangles too. So those pairs also meet in the first hours, which are not judged.
+    names = [*map(_dotted, small.tolist())]
+    by_chance = _in_new_triangles(packets, {small_mesh_hour: names, mesh_hour: mesh})
+    for index, pairs in enumerate(np.array_split(random.permutation(by_chance), _MEETING_HOURS)):
+        times = hours[index].start * SECOND + random.integers(0, HOUR * SECOND, len(pairs))
+        packets[index] = _merged(packets[index], EdgeBatch(pairs[:, 0], pairs[:, 1], times))
+    return DemoTraffic(
+        packets, mesh_hour, mesh, small_mesh_hour, names, sweep_hour, _dotted(sweeper)
+    )
+
+
+def _in_new_triangles(hours: list[EdgeBatch], meshes: dict[int, list[str]]) -> Int64s:
+    """The pairs of the triangles that are new after the first hours, but for those of `meshes`."""
+    seen, found = set[int](), []
+    for index, packets in enumerate(hours):
+        ends = np.sort(np.stack([packets.src, packets.dst]), axis=0).astype(np.uint32)
+        new = set(np.unique(ends[0].astype(np.uint64) << np.uint64(32) | ends[1]).tolist()) - seen
+        seen |= new
+        if index < _MEETING_HOURS:
+            continue
+        pairs = [(_IPV4_KEYS + (n >> 32), _IPV4_KEYS + n % (1 << 32)) for n in sorted(new)]
+        met = defaultdict[int, set[int]](set)
+        for a, b in pairs:
+            met[a].add(b)
+            met[b].add(a)
+        mesh = set(meshes.get(index, ()))
+        found += [(a, b) for a, b in pairs if met[a] & met[b] and {_dotted(a), _dotted(b)} - mesh]
+    return np.array(found, np.int64).reshape(-1, 2)
+
+
+def _merged(usual: EdgeBatch, planted: EdgeBatch) -> EdgeBatch:
+    """The packets of both, in time order."""
+    both = joined([usual, planted])
+    assert both.time is not None
+    return both.take(np.argsort(both.time, kind="stable"))
 
 
 def random_meshes(hours: int, count: int, *, first: int, seed: int) -> dict[int, int]:
@@ -119,6 +185,11 @@ class _Network:
         ]
         self._peers = np.concatenate(groups)
         self._group_of = np.repeat(np.arange(_GROUPS), [len(pairs) for pairs in groups])
+
+    def loners(self) -> Int64s:
+        """The keys of the clients that are in no peer group, the quietest first."""
+        loners = np.setdiff1d(np.arange(_CLIENTS), self._peers)
+        return self.keys[loners[np.argsort(self._appetite[loners])]]
 
     def pairs(self, random: np.random.Generator, activity: float) -> Int64s:
         """The pairs of hosts that talk in one hour."""

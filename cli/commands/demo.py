@@ -52,8 +52,8 @@ def demo(
 ) -> None:
     """Start Kafka and the Flink job, replay traffic through them, and print each window.
 
-    The traffic is your files, or else a synthetic day in an office network, with a peer-to-peer
-    mesh planted in one hour, which an early alert catches. Nothing is left behind.
+    The traffic is your files, or else a synthetic day in an office network, in which a small
+    mesh, a large mesh and a sweep are planted. Each raises an event. Nothing is left behind.
     """
     import tempfile
 
@@ -126,6 +126,7 @@ def demo(
                 topic=_TOPIC,
                 out_prefix=_PREFIX,
                 until=replay.tails,
+                explain=tuple(explainer.start),
             ),
             reading=ReadOptions(),
             placement=placement,
@@ -145,15 +146,18 @@ def _from_files(files: tuple[str, ...], reading: ReadOptions) -> list["EdgeBatch
 
 def _synthetic() -> list["EdgeBatch"]:
     from rept._output.records import iso_time
-    from rept._synthetic import HOUR, demo_traffic
+    from rept._synthetic import HOUR, SWEPT, demo_traffic
 
     announce_compiling()
-    traffic = demo_traffic(int(time.time()))
-    times = traffic.hours[traffic.mesh_hour].time
-    assert times is not None
-    start = iso_time(int(times.min()) // 1_000_000 // HOUR * HOUR)
-    note(
-        f"The traffic is synthetic: {len(traffic.hours)} hours in an office network. "
-        f"{len(traffic.mesh)} hosts form a peer-to-peer mesh in the hour of {start}."
-    )
+    traffic = demo_traffic(now := int(time.time()))
+    planted = {
+        traffic.small_mesh_hour: f"{len(traffic.small_mesh)} hosts form a small mesh",
+        traffic.mesh_hour: f"{len(traffic.mesh)} hosts form a peer-to-peer mesh",
+        traffic.sweep_hour: f"{traffic.sweeper} sweeps {SWEPT} addresses",
+    }
+    note(f"The traffic is synthetic: {len(traffic.hours)} hours in an office network, in which")
+    for hour, what in planted.items():
+        note(
+            f"  {what} in the hour of {iso_time((now // HOUR - len(traffic.hours) + hour) * HOUR)}"
+        )
     return traffic.hours

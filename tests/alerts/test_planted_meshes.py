@@ -51,6 +51,28 @@ def test_the_demo_alerts_in_its_mesh_hour_alone(hours_later):
     assert {index: set(nodes) for index, nodes in found.items()} == {demo.mesh_hour: set(demo.mesh)}
 
 
+@pytest.mark.parametrize(
+    "hours_later",
+    [
+        hours if hours % 35 == 0 else pytest.param(hours, marks=pytest.mark.long)
+        for hours in range(0, 7 * 24, 5)
+    ],
+)
+def test_the_demo_raises_its_three_events_and_no_other(hours_later):
+    demo = demo_traffic(NEW_YEAR_2026 + hours_later * HOUR)
+    results = count_batches(demo.hours, Settings(every_seconds=300))
+    events = {event["id"]: event for result in results for event in result.record["events"]}
+    small, large, sweep = events.values()
+    assert [{*event["signals"]} for event in events.values()] == [
+        {"mesh"},
+        {"mesh", "surge"},
+        {"fan"},
+    ]
+    for event, hosts in [(small, demo.small_mesh), (large, demo.mesh), (sweep, [demo.sweeper])]:
+        assert {node["node"] for node in event["nodes"]} == set(hosts)
+        assert event["status"] == "resolved"
+
+
 def test_demo_traffic_is_sorted_whole_hours_with_heavy_repeats():
     demo = demo_traffic(NEW_YEAR_2026)
     for back, hour in enumerate(reversed(demo.hours), 1):

@@ -1,11 +1,12 @@
 import json
 import re
+import shlex
 import signal
 import urllib.request
 
 import psutil
 import pytest
-from support import REPT, json_lines
+from support import REPT, json_lines, rept
 from support.answers import counted
 from support.processes import Background, alive, wait_for
 
@@ -22,6 +23,13 @@ def test_it_alerts_on_the_mesh_listens_on_loopback_and_leaves_nothing(tmp_path):
         (alert,) = [window for window in windows if window["alert"]]
         assert len(windows) == 24 and len(alert["alert"]["nodes"]) == 24
         assert f"mesh in the hour of {alert['window_start']}" in demo.stderr
+        events = {event["id"]: event for window in windows for event in window["events"]}
+        small, large, sweep = events.values()
+        assert [*small["signals"]] == ["mesh"] and large["since"] == alert["window_start"]
+        assert f"small mesh in the hour of {small['since']}" in demo.stderr
+        sweeper = sweep["nodes"][0]["node"]
+        assert f"{sweeper} sweeps 254 addresses in the hour of {sweep['since']}" in demo.stderr
+        assert "10.2.0.0/24 (254)" in rept(*shlex.split(sweep["explain"])[1:]).stdout
 
         opener = urllib.request.build_opener(urllib.request.ProxyHandler({}))
         dashboard = re.search(r"dashboard: (\S+)", demo.stderr)[1]
