@@ -104,3 +104,18 @@ def test_only_committed_records_count(broker):
 def test_a_missing_topic_is_named(broker):
     options = ["--brokers", broker.address, "--topic", "absent", "--at", START, "--node", 1]
     assert "there is no topic absent" in error_of("explain", *options)
+
+
+@pytest.mark.long
+def test_a_history_marks_only_what_it_proves_without_the_rest_of_the_topic(broker, tmp_path):
+    rows = [(1, 2, -9000), (1, 3, -2000), (1, 2, 5), (2, 3, 6), (1, 3, 7)]
+    lines = ["src,dst,ts\n", *(f"{a},{b},{START + at}\n" for a, b, at in rows)]
+    (file := tmp_path / "edges.csv").write_text("".join(lines))
+    rept("produce", file, *(topic := broker.topic()).options)
+    for known, marks in ((1, [False, None, None]), (5, [False, True, False])):
+        rept("count", "-", "--save-history", tmp_path / "h", input="".join(lines[: 1 + known]))
+        done = ask(topic, 0, "--history", tmp_path / "h")
+        found = [edge["new"] for edge in json_lines(done.stdout)]
+        # The few records that are read around the window may settle one more pair.
+        assert found[:2] == marks[:2] and found[2] in (marks[2], False)
+        assert ("cannot tell" in done.stderr) == (None in marks)
