@@ -65,6 +65,10 @@ class Novelty:
     """The hosts in the most new triangles, by falling count: key, name and new triangles."""
     links: list[tuple[int, float]] = field(default_factory=list)
     """By host key: how many of its pairs from recent new triangles talked in this window."""
+    components: list[int] = field(default_factory=list)
+    """For each of `hosts`, a number that it shares with those that new edges link it to.
+
+    Empty where not all of those edges are known."""
 
 
 @dataclass

@@ -1,6 +1,7 @@
 """Turns raised signals into events, each with a beginning and an end. See docs/events.md."""
 
 import hashlib
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -89,7 +90,7 @@ class Tracker:
         """
         news, repeated = set[str](), {signal.signal for signal in raised}
         for signal in raised:
-            for part in self._split(signal):
+            for part in self._split(signal, observed):
                 event = self._event_of(part, moment)
                 if _join(event, part, moment, observed):
                     news.add(event.id)
@@ -104,18 +105,34 @@ class Tracker:
                 reports.append(Report(event, event.id in news or event.resolved is not None))
         return reports, repeated
 
-    def _split(self, signal: Raised) -> list[Raised]:
-        """Each host raises `fan` by itself, so one that is in an event draws no other into it."""
-        if signal.signal != FAN or not self.events:
-            return [signal]
+    def _split(self, signal: Raised, observed: Observed) -> list[Raised]:
+        """Parts a signal by open event, so that an event draws in no host that is unrelated to it.
+
+        Each host raises `fan` by itself. The hosts of `mesh` go together if new edges link them.
+        """
         owners = {host.key: event.id for event in self.events for host in event.hosts}
+        if signal.signal == FAN:
+            linked: Sequence[int] = range(len(signal.hosts))
+        else:
+            linked = (
+                observed.novelty.components if observed.novelty and signal.signal == MESH else ()
+            )
+        pairs = [*zip(linked, signal.hosts, strict=False)]
+        if not (owner_of := {part: owners[host.key] for part, host in pairs if host.key in owners}):
+            return [signal]
         groups: dict[str | None, list[Named]] = {}
-        for host in signal.hosts:
-            groups.setdefault(owners.get(host.key), []).append(host)
-        return [
-            signal._replace(value=hosts[0].value / (hosts[0].usual + SLACK), hosts=hosts)
+        for part, host in pairs:
+            groups.setdefault(owner_of.get(part), []).append(host)
+        if signal.signal == FAN:
+            return [
+                signal._replace(value=hosts[0].value / (hosts[0].usual + SLACK), hosts=hosts)
+                for hosts in groups.values()
+            ]
+        parts = [
+            signal._replace(value=sum(host.value for host in hosts) / 3, hosts=hosts)
             for hosts in groups.values()
         ]
+        return [part for part in parts if part.value >= signal.threshold] or [signal]
 
     def _event_of(self, signal: Raised, moment: Moment) -> Event:
         """The event that shares at least half of its own or the signal's hosts, or a new one."""

@@ -83,8 +83,8 @@ class NewTriangles:
         else:
             novelty = self._read(counted, running=running)
             novelty.exact &= exact
-            if novelty.hosts and not running:
-                self._add(window, cast(CappedShard, counted), novelty)
+            if novelty.hosts:
+                self._link(window, cast(CappedShard, counted), novelty, running=running)
         if len(self._pairs) and not running:
             novelty.links = self._links(window)
         return novelty
@@ -99,11 +99,18 @@ class NewTriangles:
         hosts.sort(key=lambda host: (-host[2], host[1]))
         return Novelty(total.edges, total.triangles, total.exact, hosts)
 
-    def _add(self, window: int, sampler: CappedShard, novelty: Novelty) -> None:
-        """Watches the new edges among the hosts, first those among the leading ones."""
+    def _link(self, window: int, sampler: CappedShard, novelty: Novelty, *, running: bool) -> None:
+        """Finds the new edges among the hosts, and from them the components."""
         ranked = np.array([key for key, *_ in novelty.hosts], np.int64)
         rank = np.argsort(ranked)
         u, v = (rank[ends] for ends in sampler.edges_among(ranked[rank]))
+        if sampler.holds_all and len(ranked) < MOST_HOSTS:
+            novelty.components = _components(u, v, len(ranked))
+        if not running:
+            self._add(window, ranked, u, v)
+
+    def _add(self, window: int, ranked: Int64s, u: Int64s, v: Int64s) -> None:
+        """Watches the edges between these places in `ranked`, first those among the highest."""
         edges = np.unique(np.maximum(u, v) * MOST_HOSTS + np.minimum(u, v))[:_MOST_ADDED]
         a, b = ranked[edges // MOST_HOSTS], ranked[edges % MOST_HOSTS]
         start, end = self._windows.start(window), self._windows.end(window)
@@ -122,6 +129,14 @@ class NewTriangles:
         if not (lasting := self._pairs[:, _UNTIL] > self._windows.end(window)).all():
             self._watch(self._pairs[lasting])
         return list(zip(keys.tolist(), links.tolist(), strict=True))
+
+
+def _components(u: Int64s, v: Int64s, nodes: int) -> list[int]:
+    """For each node, the lowest one that it is linked to. Each edge is given in both directions."""
+    lowest = np.arange(nodes)
+    while (lowest[u] != lowest[v]).any():
+        np.minimum.at(lowest, u, lowest[v])
+    return list(lowest.tolist())
 
 
 @kernel

@@ -133,3 +133,14 @@ def test_a_gap_in_the_input_raises_nothing(days, ready):
 
 def test_no_sensitivity_gives_no_event():
     assert story(routine(range(16)) + during(14, mesh("bot", 40)), sensitivity=0) == []
+
+
+@pytest.mark.parametrize("steps", [{"every_seconds": 60}, {"slide_seconds": 900}], ids=str)
+def test_a_second_mesh_in_the_window_is_a_second_event_but_a_growing_one_is_not(steps):
+    grown = [pair for pair in mesh("bot", 9) if pair not in mesh("bot")]
+    rows = routine(range(18)) + during(14, mesh("bot"), range(300, 600))
+    rows += during(14, mesh("other"), range(1800, 2700)) + during(14, grown, range(2000, 3000))
+    assert [names(event[max(event)]) for event in story(rows, **steps)] == [
+        {f"bot-{n}" for n in range(9)},
+        {f"other-{n}" for n in range(6)},
+    ]

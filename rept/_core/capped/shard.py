@@ -72,6 +72,11 @@ class CappedShard:
             return 1
         return thinned_m(self._edges // ONE, self._half_edges * self._c // len(self.processors))
 
+    @property
+    def holds_all(self) -> bool:
+        """Whether every edge so far is in the processors' tables."""
+        return self.m == 1 and self._batcher.queued is None
+
     def sums(self) -> Sums:
         """The triangles so far, without the queued edges, as if one node had all their corners."""
         sums = Sums.zeros(1)
