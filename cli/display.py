@@ -2,10 +2,11 @@
 
 import contextlib
 import json
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from rept._model.silences import Silence
 from rept.cli.explaining import Explainer
 from rept.cli.table import Printer
 from rept.cli.terminal import erase_passing, note, warn
@@ -26,10 +27,14 @@ class Display(contextlib.ExitStack):
         port: int | None = None,
         explainer: Explainer | None = None,
         every_step: bool = False,
+        silences: Sequence[Silence] = (),
     ) -> None:
         """With `every_step`, each running record is printed. Otherwise JSON Lines have none of
-        them, and the table has the latest."""
+        them, and the table has the latest. `silences` add to those of the job."""
+        from rept._output.published_events import Silencer
+
         super().__init__()
+        self._silencer = Silencer(silences) if silences else None
         self.printer = Printer(
             as_json=as_json, live=True, explainer=explainer, latest_only=not every_step
         )
@@ -84,6 +89,8 @@ class Display(contextlib.ExitStack):
         self.printer.settle()
 
     def _show_window(self, record: dict[str, Any]) -> None:
+        if self._silencer:
+            self._silencer.mark_window(record)
         if self.page:
             self.page.add_window(record)
         if self._prints_running or "until" not in record:

@@ -18,6 +18,7 @@ from rept._model.settings import (
     parse_step,
     parse_window,
 )
+from rept._model.silences import parse_silence
 from rept.cli.explaining import words
 from rept.cli.ignored import does_nothing, warn_of_repeat
 
@@ -72,7 +73,9 @@ def group(argument: str, build: Callable[..., Any], *options: Decorator) -> Deco
 def _settings(**values: Any) -> Settings:
     settings = Settings(**values)
     if settings.window_seconds is None:
-        does_nothing("with --window all: an alert needs earlier windows", "--sensitivity")
+        does_nothing(
+            "with --window all: an alert needs earlier windows", "--sensitivity", "--silence"
+        )
     return settings
 
 
@@ -86,6 +89,16 @@ def _reading(**values: Any) -> ReadOptions:
         does_nothing("with --time none", "--time-format", "--flow-time", *zone)
     return reading
 
+
+silence_option = option(
+    "--silence",
+    "silences",
+    type=Parsed("silence", parse_silence),
+    metavar="'HOSTS [DAYS] [HH:MM-HH:MM] [ZONE]'",
+    multiple=True,
+    help="Silence the events of these hosts, as in '10.0.8.0/24,backup-1 sat,sun 01:00-04:00'. "
+    "Times are in UTC unless a zone follows. It can be repeated.",
+)
 
 counting_options = group(
     "settings",
@@ -150,6 +163,7 @@ counting_options = group(
         help="The most that the memory of pairs and the count of new triangles hold, beside "
         "--memory. 0 turns the signal mesh off.  [default: a quarter of --memory, or 128MB]",
     ),
+    silence_option,
 )
 
 reading_options = group(

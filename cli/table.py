@@ -66,11 +66,15 @@ class Printer:
             self._latest, lines = None, [*self._head(), self._row(record)]
             lines += self._incomplete(record)
             self._tell_of_learning(record)
-        lines += [self._style(line.text, fg=line.colour, bold=bool(line.event)) for line in told]
+        for line in told:
+            lines.append(
+                self._style(line.text, fg=line.colour, bold=bool(line.event), dim=line.dim or None)
+            )
+        style = {"dim": True} if _alert_is_silenced(record) else {"fg": "red", "bold": news or None}
         if event and news and not self._as_json:
-            lines.append(self._style(_alert(record, event), fg="red", bold=True))
+            lines.append(self._style(_alert(record, event), **style))
         elif event and not (running or self._as_json):
-            lines.append(self._style(f"  The alert of {_clock(event.since)} goes on.", fg="red"))
+            lines.append(self._style(f"  The alert of {_clock(event.since)} goes on.", **style))
         for each in (line.event for line in told if line.event):
             # An alert's own command shows the same window and hosts, but not a fan's peers.
             alike = "surge" in each["signals"] and "fan" not in each["signals"]
@@ -165,6 +169,12 @@ class Printer:
             lines += ["", self._style(f"{'top nodes':<{width}}  {'triangles':>13}", bold=True)]
             lines += [f"{name:<{width}}  {triangles:>13}" for name, triangles in rows]
         return lines
+
+
+def _alert_is_silenced(record: Record) -> bool:
+    """Whether the events that the record's `alert` may belong to are all silenced."""
+    surges = [event for event in record.get("events") or () if "surge" in event["signals"]]
+    return bool(surges) and all(event.get("silenced") for event in surges)
 
 
 def _interval(record: Record) -> str:

@@ -12,6 +12,7 @@ from rept._formats.messages import MessageDecoder
 from rept._formats.options import ReadOptions
 from rept._model.memory import parse_size
 from rept._model.settings import Settings, parse_step, parse_window
+from rept._model.silences import parse_silence
 from rept.operators.jvm.handles import BYTES, lines
 from rept.operators.jvm.jars import own_jar
 from rept.operators.layout import Layout
@@ -61,6 +62,7 @@ def count_triangles(
     assume_distinct: bool = False,
     top: int = 10,
     sensitivity: float = 1.0,
+    silence: str | Iterable[str] = (),
     shards: int | None = None,
     **reading: Unpack[_Reading],
 ) -> TriangleStreams:
@@ -73,7 +75,8 @@ def count_triangles(
     The options are those of `rept run`; `memory` takes bytes, or text such as "512MB". `shards` is
     the environment's parallelism unless given; give it if the job will be restored at another one.
     `reading` is any of `format`, `src`, `dst`, `time`, `time_format`, `timezone`, `flow_time`,
-    `where`, `exclude`, `unicast_only` and `strict`. `where` and `exclude` take a string or several.
+    `where`, `exclude`, `unicast_only` and `strict`. `where`, `exclude` and `silence` take a
+    string or several.
 
     Raises:
         ValueError: For options that are out of range or exclude each other.
@@ -91,6 +94,7 @@ def count_triangles(
         slide_seconds=None if slide is None else parse_step(slide),
         top=top,
         sensitivity=sensitivity,
+        silences=tuple(map(parse_silence, [silence] if isinstance(silence, str) else silence)),
     )
     options = _read_options(reading)
     env: StreamExecutionEnvironment = edges.get_execution_environment()

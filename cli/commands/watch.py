@@ -5,6 +5,7 @@ from pathlib import Path
 import click
 
 from rept._model.errors import ReptError
+from rept._model.silences import Silence
 from rept.cli import explaining
 from rept.cli.display import Display
 from rept.cli.options import (
@@ -15,6 +16,7 @@ from rept.cli.options import (
     local_option,
     option,
     out_prefix_option,
+    silence_option,
     topic_option,
 )
 from rept.cli.terminal import note
@@ -30,6 +32,7 @@ from rept.cli.terminal import note
     metavar="PORT",
     help="Also serve the live page on 127.0.0.1; 0 takes a free port.",
 )
+@silence_option
 @json_option
 @local_option
 @kafka_config_option
@@ -44,6 +47,7 @@ def watch(
     out_prefix: str,
     until_end: bool,
     serve: int | None,
+    silences: tuple[Silence, ...],
     as_json: bool,
     local: Path | None,
     kafka_config: Path | None,
@@ -68,7 +72,9 @@ def watch(
     explainer = explaining.of_topic(brokers, topic, kafka_config, more=explain_with or ())
     with (
         interruptible(),
-        Display(as_json=as_json, local=local, port=serve, explainer=explainer) as display,
+        Display(
+            as_json=as_json, local=local, port=serve, explainer=explainer, silences=silences
+        ) as display,
     ):
         try:
             if missing:

@@ -3,12 +3,13 @@
 import ipaddress
 import re
 from dataclasses import dataclass
-from datetime import UTC, datetime, timedelta, timezone, tzinfo
+from datetime import UTC, datetime, tzinfo
 from typing import NamedTuple
 
 from rept._formats.dialects import FLOWS
 from rept._formats.limits import CONDITIONS
 from rept._model.errors import UsageError
+from rept._model.zones import zone_named
 
 TABLE_FORMATS = ("edges", "csv", "tsv", "mtx", "dimacs", "pajek")
 FORMATS = ("auto", *TABLE_FORMATS, "json", "parquet", "pcap", *FLOWS)
@@ -66,20 +67,12 @@ class ReadOptions:
 
     def zone(self) -> tzinfo:
         """The zone of times that name none."""
-        name = self.timezone
-        if name is None or name.upper() in ("UTC", "Z", "GMT"):
-            return UTC
-        if match := re.fullmatch(r"(?:UTC|GMT)?([+-])([01]?\d|2[0-3])(?::?([0-5]\d))?", name):
-            offset = timedelta(hours=int(match[2]), minutes=int(match[3] or 0))
-            return timezone(-offset if match[1] == "-" else offset)
-        from zoneinfo import ZoneInfo
-
-        try:
-            return ZoneInfo(name)
-        except (KeyError, ValueError, OSError):
+        name = "UTC" if self.timezone is None else self.timezone
+        if (zone := zone_named(name)) is None:
             raise UsageError(
                 f"--timezone: {name!r} is not a zone such as Europe/Prague, UTC or +02:00"
-            ) from None
+            )
+        return zone
 
     def networks(self) -> list[Network]:
         """The networks of `exclude`. An entry may list several, with commas between."""

@@ -15,6 +15,7 @@ from rept._model.memory import (
     format_size,
     least_memory,
 )
+from rept._model.silences import Silence
 
 DEFAULT_BUDGET = 4_000_000
 METHODS = ("rept", "exact")
@@ -83,6 +84,7 @@ class Settings:
     sensitivity: float = 1.0
     history_memory: int | None = None
     """In bytes, as given. See `history_bytes`."""
+    silences: tuple[Silence, ...] = ()
 
     def __post_init__(self) -> None:
         self._check_whole("m", "-m", 1, 1_000_000)

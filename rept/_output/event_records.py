@@ -25,7 +25,7 @@ def event_record(event: Event, moment: Moment, explain: Sequence[str] | None) ->
         "id": event.id,
         "status": "resolved" if event.resolved else "firing",
         **({"reason": event.resolved} if event.resolved else {}),
-        "silenced": False,
+        "silenced": bool(event.silenced),
         "since": iso_time(event.since),
         "window_start": iso_time(moment.start),
         "window_end": iso_time(moment.end),

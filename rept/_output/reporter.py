@@ -14,6 +14,7 @@ from rept._model.settings import Settings
 from rept._output.event_records import event_record
 from rept._output.records import heading
 from rept._output.times import Record, iso_time
+from rept._signals import silencing
 from rept._signals.events import Event, Moment, Tracker
 from rept._signals.judge import Judge, Learned, surge_of
 
@@ -44,7 +45,7 @@ class Reporter:
         self.judges: list[Judge] = []
         self.tracker = Tracker([*events])
         self.news: list[Record] = []
-        """The latest record's events that opened, grew or were resolved in it."""
+        """The latest record's events that opened, grew, outlasted a silence or were resolved."""
         if (seconds := settings.window_seconds) is None:
             return
         if baselines:
@@ -159,6 +160,7 @@ class Reporter:
                 moment, raised, observed, estimate.leading, complete=complete
             )
             for event, is_news in reports:
+                is_news |= silencing.mark(event, moment, self._settings.silences)
                 record["events"].append(event_record(event, moment, self._explain))
                 self.news += record["events"][-1:] * is_news
         if complete and moment.until is None:

@@ -60,6 +60,8 @@ class Event:
     """The most of its new pairs that have talked in one window, counted at both ends."""
     resolved: str | None = None
     """An event that became NORMAL stays while its hosts go on, so that they raise no other."""
+    silenced: bool | None = None
+    """None until silencing.py has judged it."""
 
 
 class Report(NamedTuple):
