@@ -73,6 +73,17 @@ services:
     command: demo --traffic-to kafka:19092 --seconds 120
     depends_on: [jobmanager]
 
+  # Delivers the events to the URLs in these variables; set at least one. See docs/notify.md.
+  notify:
+    <<: *flink
+    profiles: [notify]
+    restart: unless-stopped
+    entrypoint: rept
+    command: notify --brokers kafka:19092
+    volumes: []
+    environment: [REPT_ALERTMANAGER, REPT_WEBHOOK, REPT_APPRISE]
+    depends_on: [jobmanager]
+
   prometheus:
     image: prom/prometheus:v3.5.0
     profiles: [monitoring]

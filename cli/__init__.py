@@ -14,6 +14,7 @@ from rept.cli.commands.demo import demo
 from rept.cli.commands.evaluate import evaluate
 from rept.cli.commands.explain import explain
 from rept.cli.commands.inspect import inspect
+from rept.cli.commands.notify import notify
 from rept.cli.commands.produce import produce
 from rept.cli.commands.report import report
 from rept.cli.commands.run import run
@@ -23,11 +24,25 @@ from rept.cli.ignored import Program
 from rept.cli.terminal import note
 
 _INTERRUPTED = 130
+_COMMANDS = (
+    broker,
+    count,
+    demo,
+    evaluate,
+    explain,
+    inspect,
+    notify,
+    produce,
+    report,
+    run,
+    stop,
+    watch,
+)
 
 
 @click.group(
     cls=Program,
-    commands=[broker, count, demo, evaluate, explain, inspect, produce, report, run, stop, watch],
+    commands=_COMMANDS,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 @click.version_option(__version__, prog_name="rept")

@@ -15,6 +15,7 @@ LAYERS = [
     "rept",
     "rept._evaluate",
     "rept._page",
+    "rept._notify",
     "rept._output",
     "rept._signals",
     "rept._alerts",

@@ -7,14 +7,14 @@ venv=${REPT_VENV:-$root/.venv}
 # Installs Debian packages where that needs no password; fails elsewhere.
 apt_install() {
     command -v apt-get >/dev/null || return 1
-    local sudo=()
-    if [ "$(id -u)" != 0 ]; then
-        sudo -n true 2>/dev/null || return 1
-        sudo=(sudo -n)
-    fi
+    as_root true 2>/dev/null || return 1
     echo "Installing $*." >&2
-    "${sudo[@]}" apt-get update -qq >&2 || true
-    "${sudo[@]}" env DEBIAN_FRONTEND=noninteractive apt-get install -qq -y --no-install-recommends "$@" >/dev/null
+    as_root apt-get update -qq >&2 || true
+    as_root env DEBIAN_FRONTEND=noninteractive apt-get install -qq -y --no-install-recommends "$@" >/dev/null
+}
+
+as_root() {
+    if [ "$(id -u)" = 0 ]; then "$@"; else sudo -n "$@"; fi
 }
 
 # Arguments: what is missing, then its packages for Homebrew, dnf and apt.
@@ -82,17 +82,30 @@ setup_deploy_tools() {
     fi
     [ -e /usr/share/zookeeper/bin/zkServer.sh ] || command -v zkServer >/dev/null ||
         apt_install zookeeper || give_up ZooKeeper zookeeper zookeeper zookeeper
-    # Installing Debian's package would start a Prometheus that listens on every interface.
-    command -v promtool >/dev/null || unpack_prometheus "$tools/debian" ||
+    # Installing Debian's packages would start servers that listen on every interface.
+    command -v promtool >/dev/null || unpack_debian "$tools/debian" prometheus promtool ||
         give_up Prometheus prometheus golang-github-prometheus prometheus
+    command -v alertmanager >/dev/null || unpack_alertmanager "$tools/debian" || {
+        echo "error: Alertmanager is missing; put its program alertmanager on the PATH" >&2
+        exit 1
+    }
 }
 
-unpack_prometheus() {
+# Debian's build reads its two templates from a fixed place, and does not start without them.
+unpack_alertmanager() {
+    local templates=/usr/share/prometheus/alertmanager
+    command -v prometheus-alertmanager >/dev/null || unpack_debian "$1" prometheus-alertmanager ||
+        return 1
+    [ -e "$templates/default.tmpl" ] || as_root install -D -m 644 -t "$templates" "$1$templates"/*.tmpl
+}
+
+# Arguments: a folder, a package, and optionally one that newer releases have split off from it.
+unpack_debian() {
     command -v apt-get >/dev/null && mkdir -p "$1" || return 1
-    apt-cache show prometheus >/dev/null 2>&1 || apt_install ca-certificates # reads the lists
+    apt-cache show "$2" >/dev/null 2>&1 || apt_install ca-certificates # reads the lists
     (
-        cd "$1" && apt-get download -qq prometheus 2>/dev/null || exit 1
-        apt-get download -qq promtool 2>/dev/null || true # a package of its own in newer releases
+        cd "$1" && apt-get download -qq "$2" 2>/dev/null || exit 1
+        [ -z "$3" ] || apt-get download -qq "$3" 2>/dev/null || true
         for package in *.deb; do dpkg -x "$package" . && rm "$package"; done
     )
 }

@@ -19,7 +19,7 @@ def test_it_follows_the_compose_schema():
 
 
 def test_compose_accepts_it_and_builds_the_image_once():
-    command = [program("docker-compose"), "--profile", "monitoring", "config", "--format", "json"]
+    command = [program("docker-compose"), "--profile", "*", "config", "--format", "json"]
     services = json.loads(call(*command, cwd=ROOT))["services"]
     assert [name for name, service in services.items() if "build" in service] == ["jobmanager"]
     for name, service in services.items():
@@ -40,8 +40,8 @@ def test_images_are_pinned_and_ports_are_on_loopback():
 
 
 def test_its_rept_commands_parse():
-    job, traffic = (COMPOSE["services"][name]["command"] for name in ("jobmanager", "traffic"))
-    for name, *arguments in (job.partition(" rept.job ")[2].split(), traffic.split()):
+    for service in ("jobmanager", "traffic", "notify"):
+        name, *arguments = COMPOSE["services"][service]["command"].split(" rept.job ")[-1].split()
         assert cli.program.commands[name].make_context(name, arguments).args == []
 
 

@@ -5,6 +5,7 @@ import re
 import shlex
 from importlib.metadata import version
 
+import yaml
 from support import ROOT
 from support.application import MANIFEST
 from support.cluster import COMPOSE
@@ -89,10 +90,25 @@ def test_its_memory_follows_from_the_cap():
     assert size(SPEC["taskManager"]["resource"]["memory"]) == overhead + size("2000m")
 
 
-def test_the_units_command_parses_and_uses_the_units_folders():
+def service_of(name):
     unit = configparser.ConfigParser(interpolation=None)
-    unit.read_string((ROOT / "deploy/systemd/rept.service").read_text().replace("\\\n", ""))
-    service = unit["Service"]
+    unit.read_string((ROOT / "deploy/systemd" / name).read_text().replace("\\\n", ""))
+    return unit["Service"]
+
+
+def test_notifys_commands_parse_and_only_one_runs_at_a_time():
+    spec = yaml.safe_load((ROOT / "deploy/kubernetes/notify.yaml").read_text())["spec"]
+    (container,) = spec["template"]["spec"]["containers"]
+    assert container["image"] == SPEC["image"]
+    assert (spec["replicas"], spec["strategy"]["type"]) == (1, "Recreate")
+    assert spec["selector"]["matchLabels"] == spec["template"]["metadata"]["labels"]
+    unit = shlex.split(service_of("rept-notify.service")["ExecStart"])
+    for _, name, *arguments in (container["command"], unit):
+        assert name == "notify" and program.commands[name].make_context(name, arguments).args == []
+
+
+def test_the_units_command_parses_and_uses_the_units_folders():
+    service = service_of("rept.service")
     _, name, *arguments = shlex.split(service["ExecStart"])
     given = program.commands[name].make_context(name, arguments).params
     assert given["state_dir"] == f"/var/lib/{service['StateDirectory']}"

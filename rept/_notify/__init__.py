@@ -1,0 +1,1 @@
+"""Delivers event records to Alertmanager, webhooks and Apprise. It knows nothing of Kafka."""
