@@ -16,7 +16,7 @@ from rept._model.windows import Windows
 from rept._output.records import Record, leading_nodes
 from rept._output.reporter import Reporter
 from rept._signals.events import Event
-from rept._signals.judge import Learned
+from rept._signals.judge import SIGNALS, Learned
 from rept.operators.first_history import first_history
 from rept.operators.layout import Layout
 from rept.operators.messages import ClosedWindow, CountStatus, DistinctStatus, Summaries
@@ -159,6 +159,8 @@ class ReportStage:
             "open_window_triangles": triangles,
             "last_window_triangles": self._head.last_triangles,
             "closed_windows": self._head.windows,
+            "ready": int(self._head.ready),
+            **_event_gauges(self._head.events),
         }
 
     def _running(self) -> tuple[int, int]:
@@ -170,6 +172,17 @@ class ReportStage:
         running = [shard for shard in running if shard.number == window]
         estimate, _ = estimate_total(self._estimator, [shard.sums for shard in running])
         return max(shard.m for shard in running), round(estimate.item())
+
+
+def _event_gauges(events: list[Event]) -> dict[str, int]:
+    """An event with several signals counts under each. A silenced one counts only as silenced."""
+    unresolved = [event for event in events if not event.resolved]
+    firing = [event for event in unresolved if not event.silenced]
+    return {
+        "events_firing": len(firing),
+        **{f"events_firing_{name}": sum(name in e.signals for e in firing) for name in SIGNALS},
+        "events_silenced": len(unresolved) - len(firing),
+    }
 
 
 def _keyed(record: Record) -> tuple[str | None, str]:

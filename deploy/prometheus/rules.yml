@@ -1,5 +1,4 @@
-# Alerts on the health of a rept job; docs/monitoring.md explains each. Alerts on the traffic itself
-# are on the topic rept.alerts.
+# Alerts on a rept job's health and on its events; docs/monitoring.md explains each.
 #
 # The job's totals are gauges that live in its state, and a restart gives them new labels. So a rise
 # is the present value less the least of the last minutes, over all of a job's series.
@@ -75,3 +74,18 @@ groups:
         labels: { severity: info }
         annotations:
           summary: The open window has filled --memory, so its counts are estimates.
+      - alert: ReptLearning
+        expr: max by (job_name) (flink_taskmanager_job_task_operator_rept_ready{operator_name="report"}) == 0
+        for: 15m
+        labels: { severity: info }
+        annotations:
+          summary: The signals are still learning, and may miss an attack. --history starts them ready.
+      - alert: ReptEventsFiring
+        # rept notify --alertmanager gives an alert for each event, with its hosts. Route one of the two.
+        expr: >-
+          max by (job_name, signal) (label_replace(
+          {__name__=~"flink_taskmanager_job_task_operator_rept_events_firing_.+", operator_name="report"},
+          "signal", "$1", "__name__", ".*_(.+)")) > 0
+        labels: { severity: warning }
+        annotations:
+          summary: An event that is not silenced is firing. rept watch names its hosts.

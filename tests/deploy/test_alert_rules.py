@@ -22,6 +22,11 @@ HEALTHY = {
     "incomplete_windows": "1x60",
     "m": "1x60",
     "memory_cap_bytes": "512000000x60",
+    "ready": "0x10 1x50",
+    "events_firing_mesh": "0x20 1x10 0x30",
+    "events_firing_fan": "0x60",
+    "events_firing_surge": "0x60",
+    "events_silenced": "1x60",
     "numRestarts": "0x50 1x10",
     "numberOfCompletedCheckpoints": "0+6x60",
 }
@@ -34,6 +39,8 @@ FAULTS = {
     "ReptNotCommitting": {"numberOfCompletedCheckpoints": "0+6x20 120x40"},
     "ReptAbsent": {"records": "0+10000x30 stale"},
     "ReptMemoryCapReached": {"m": "1x50 3x10"},
+    "ReptLearning": {"ready": "0x60"},
+    "ReptEventsFiring": {"events_firing_fan": "0x50 2x10"},
 }
 
 
@@ -46,6 +53,7 @@ def series(name, values):
 
 def expected(name):
     source = {"operator_name": "report"} if name == "ReptAbsent" else {"job_name": JOB}
+    source |= {"signal": "fan"} if name == "ReptEventsFiring" else {}
     rule = RULES[name]
     return [{"exp_labels": rule["labels"] | source, "exp_annotations": rule["annotations"]}]
 

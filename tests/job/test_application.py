@@ -51,7 +51,11 @@ def test_composes_job_is_monitored_and_stays_stopped(broker, tmp_path):
         for name in set(re.findall(r"flink_\w+\{.*?\}|rept:\w+:\w+", rules)):
             cluster.until(lambda name=name: prometheus.query(name), name)
         cluster.until(
-            lambda: not prometheus.ask("alerts")["alerts"], "no alert, even a pending one"
+            lambda: (
+                [a["labels"]["alertname"] for a in prometheus.ask("alerts")["alerts"]]
+                == ["ReptLearning"]
+            ),
+            "no other alert, even a pending one",
         )
         assert {r["health"] for r in prometheus.ask("rules")["groups"][0]["rules"]} == {"ok"}
 
