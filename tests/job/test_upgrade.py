@@ -9,6 +9,7 @@ from pathlib import Path
 import pytest
 from support.answers import by_place, counted
 from support.releases import RELEASES, as_released
+from support.schema import check_records
 from support.story import HOURS, MESH_HOUR, Story
 
 # Flink finds each operator's state by its uid, so none of these may ever change.
@@ -86,6 +87,8 @@ def test_the_released_jobs_state_resumes(release, mode, end, broker, command_of,
 
     records, nodes = counted(tmp_path, story.file, *options, command=released)
     windows = [record for record in records if "until" not in record]
+    check_records("global", windows)
+    check_records("local", nodes[:100])
     if sliding:
         running = [record for record in records if "until" in record]
         assert as_released(story.topic.records("running"), running) == running != []
