@@ -15,6 +15,7 @@ from support.hours import (
     incomplete_hours,
     send,
     transaction,
+    unlearned,
     whole,
     windows_of,
 )
@@ -49,7 +50,7 @@ def test_records_deleted_while_the_job_is_down(hasty_broker, tmp_path):
     assert loss in warning
     published, expected = topic.records("global"), windows_of(tmp_path, rows)
     assert incomplete_hours(published) == [2, 3, 4]
-    assert published[:2] + published[5:] == expected[:2] + expected[5:]
+    assert published[:2] == expected[:2] and unlearned(published[5:]) == unlearned(expected[5:])
     (lost,) = topic.records("rejected")
     assert (lost["reason"], lost["partition"], lost["offset"]) == ("lost", 1, 750)
 

@@ -9,7 +9,7 @@ from collections import Counter
 
 import pytest
 from support.broker import encoded
-from support.hours import transaction, windows_of
+from support.hours import transaction, unlearned, windows_of
 from support.processes import Run
 from support.relay import END_TXN, Relay
 
@@ -118,6 +118,9 @@ def test_each_window_is_published_once_and_is_right_or_marked(hasty_broker, tmp_
     marked = [window for window in published if not window["complete"]]
     print(f"{len(published)} windows, {len(marked)} incomplete; {[*done.values()]} of each fault")
     assert [w["window_start"] for w in published] == [w["window_start"] for w in expected]
-    assert [w for w in published if w["complete"] and w not in expected] == []
+    wanted = unlearned(expected)
+    assert [w for w in unlearned(published) if w["complete"] and w not in wanted] == []
     assert len(done) == len(faults) and 0 < len(marked) <= 5 * len(soak.deleted)
+    first_loss = published.index(marked[0])
+    assert published[:first_loss] == expected[:first_loss]
     assert {record["reason"] for record in soak.topic.records("rejected")} == {"lost"}

@@ -14,6 +14,9 @@ from pathlib import Path
 import pytest
 from support.releases import RELEASES, as_released
 from support.stored_cases import BATCH, pipeline_for, published, send
+from support.traffic import START, WINDOW, encoded
+
+from rept.operators.wire.envelopes import Output
 
 
 @functools.cache
@@ -30,11 +33,10 @@ CASES = [
 ]
 
 
-@pytest.mark.parametrize("again", [False, True], ids=["once", "and stored again"])
-@pytest.mark.parametrize(("release", "name"), CASES)
-def test_it_resumes_to_the_released_answers(release, name, again):
+def restored(release, name, more=()):
+    """The stages with a case's state, its input followed by `more`, and the case."""
     archive = archive_of(release)
-    messages = archive.read("input.jsonl").splitlines()
+    messages = [*archive.read("input.jsonl").splitlines(), *more]
     case = json.loads(archive.read(f"{name}/case.json"))
     pipeline = pipeline_for(case["settings"], messages)
     for stage, shard, key in case["stores"]:
@@ -42,7 +44,15 @@ def test_it_resumes_to_the_released_answers(release, name, again):
     for number, (sender, receiver) in enumerate(case["under_way"]):
         message = archive.read(f"{name}/under way/{number}")
         pipeline.channels[tuple(sender), tuple(receiver)].append(message)
-    pipeline.now, start = case["now"], case["cut"]
+    pipeline.now = case["now"]
+    return pipeline, messages, case
+
+
+@pytest.mark.parametrize("again", [False, True], ids=["once", "and stored again"])
+@pytest.mark.parametrize(("release", "name"), CASES)
+def test_it_resumes_to_the_released_answers(release, name, again):
+    pipeline, messages, case = restored(release, name)
+    start = case["cut"]
     if again:
         # The logs then hold entries of the release and of today's code.
         send(pipeline, messages, start, start + 2 * BATCH)
@@ -53,3 +63,18 @@ def test_it_resumes_to_the_released_answers(release, name, again):
     found = published(pipeline, case["node_fields"])
     for output, answers in case["answers"].items():
         assert as_released(found[output], answers) == answers, output
+
+
+@pytest.mark.parametrize("name", ["default-snapshots", "memory-under-way"])
+def test_a_state_from_before_the_signals_keeps_its_baseline_and_learns_for_twelve_windows(name):
+    seconds = range(19 * WINDOW, 33 * WINDOW, 2)  # the stored input has 19 windows
+    more = [encoded((str(n % 7), str(7 + n % 11), START + n)) for n in seconds]
+    pipeline, messages, case = restored("8a0929f", name, more)
+    send(pipeline, messages, case["cut"], len(messages))
+
+    # The window that alerts is open in the stored state.
+    alerting = pipeline.output[Output.ALERTS][0]
+    assert alerting["alert"] == case["answers"]["alerts"][0]["alert"]
+    ready = [record["ready"] for record in pipeline.windows]
+    assert ready == [False] * 12 + [True] * (len(ready) - 12) and ready[-1]
+    assert [record["expected"] is not None for record in pipeline.windows] == ready

@@ -51,5 +51,11 @@ def whole(records):
     return [{"complete": True, **record} for record in records]
 
 
+def unlearned(records):
+    """Without the fields that depend on earlier windows, for records that follow a loss."""
+    learned = {"ready", "expected", "new_edges", "new_triangles", "new_exact"}
+    return [{name: each[name] for name in each.keys() - learned} for each in records]
+
+
 def incomplete_hours(records):
     return [int(each["window_start"][11:13]) for each in whole(records) if not each["complete"]]
