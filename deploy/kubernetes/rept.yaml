@@ -20,10 +20,11 @@ spec:
     heartbeat.interval: 2s
     heartbeat.timeout: 30s
     taskmanager.numberOfTaskSlots: "2"
-    # Python runs beside the JVM, so its memory is Flink's "overhead": --memory, plus 400 MB for
-    # each slot, plus 256 MB for the JVM's own. The pod's memory is that, plus 2000m for Flink.
-    taskmanager.memory.jvm-overhead.min: 1600m
-    taskmanager.memory.jvm-overhead.max: 1600m
+    # Python runs beside the JVM, so its memory is Flink's "overhead": --memory, a quarter more for
+    # --history-memory, 400 MB for each slot, and 256 MB for the JVM's own. The pod's memory is
+    # that, plus 2000m for Flink.
+    taskmanager.memory.jvm-overhead.min: 1700m
+    taskmanager.memory.jvm-overhead.max: 1700m
     # `rept run` is a Python process in the JobManager's pod while it submits the job.
     jobmanager.memory.jvm-overhead.min: 700m
     jobmanager.memory.jvm-overhead.max: 700m
@@ -43,7 +44,7 @@ spec:
     replicas: 2
     resource: { memory: 1700m, cpu: 1 }
   taskManager:
-    resource: { memory: 3600m, cpu: 2 }
+    resource: { memory: 3700m, cpu: 2 }
   job:
     jarURI: local:///opt/flink/opt/flink-python-2.2.1.jar
     entryClass: org.apache.flink.client.python.PythonDriver

@@ -11,6 +11,7 @@ from support.application import MANIFEST
 from support.cluster import COMPOSE
 
 from rept._model.memory import parse_size
+from rept._model.settings import Settings
 from rept.cli import program
 
 # The fields of the Flink Kubernetes Operator's custom resource, from its reference: each is a type,
@@ -83,6 +84,7 @@ def test_its_memory_follows_from_the_cap():
 
     arguments = SPEC["job"]["args"]
     cap = parse_size(arguments[arguments.index("--memory") + 1])
+    cap += Settings(memory=cap).history_bytes
     needed = cap + parse_size("400MB") * int(SETTINGS["taskmanager.numberOfTaskSlots"])
     overhead = size(SETTINGS["taskmanager.memory.jvm-overhead.min"])
     assert overhead == size(SETTINGS["taskmanager.memory.jvm-overhead.max"])
