@@ -11,6 +11,7 @@ from collections.abc import Callable
 from dataclasses import replace
 
 from rept._model.errors import ReptError
+from rept.job.first_history import history_for
 from rept.job.flink.checkpoints import FOLDER, MODE, RESUME_FROM, state_settings
 from rept.job.flink.environment import JOB_SETTINGS, started
 from rept.job.flink.state_dir import JobNote, StateDir
@@ -19,9 +20,9 @@ from rept.job.topic_job import (
     ANOTHER_JOB,
     TopicJob,
     entering,
+    execute,
     resumed,
     still_running,
-    topology,
     warn_of_idle_subtasks,
 )
 
@@ -51,14 +52,16 @@ def submit(
         if not latest:
             plan = _as_the_platform_restores(entering(plan), platform)
         warn_of_idle_subtasks(plan, note)
+        resumes = bool(latest or platform.get(RESUME_FROM))
+        history = history_for(plan.history, plan.check_history, state, note, resumes=resumes)
 
         flink = stack.enter_context(started(plan.placement, None))
-        topology(env := flink.environment(settings), plan)
+        env = flink.environment(settings)
         layout = plan.layout
         noted = JobNote(layout.shape(), flink.address, False, "", layout.entry, application=True)
         if state:
             state.write(noted)
-        job = str(env.execute_async(plan.title).get_job_id())
+        job = execute(env, plan, history)
         if state:
             state.write(replace(noted, job=job))
     note(f"The cluster runs job {job}.")

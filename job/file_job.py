@@ -11,6 +11,7 @@ from rept._core.sorter import EdgeSorter
 from rept._formats.options import ReadOptions
 from rept._model.edges import EdgeBatch
 from rept._model.settings import NO_STEPS
+from rept.job.first_history import shipping
 from rept.job.flink.checkpoints import checkpoint_settings, state_settings
 from rept.job.flink.environment import JOB_ID, Placement, memory_settings, started
 from rept.job.flink.rest import url_of
@@ -30,6 +31,7 @@ def run_files(
     state_dir: Path | None,
     checkpoint_seconds: float,
     note: Callable[[str], None],
+    history: Path | None = None,
 ) -> Iterator[tuple[Output, list[str]]]:
     """The job's records. With `state_dir`, it survives a worker's crash, but no run resumes it."""
     with contextlib.ExitStack() as stack:
@@ -45,7 +47,9 @@ def run_files(
         if not spool(batches, frames):
             if layout.settings.every_seconds or layout.settings.slide_seconds:
                 note(f"warning: {NO_STEPS}")
-            layout = replace(layout, settings=layout.settings.untimed())
+            if history and frames.stat().st_size:
+                note("warning: --history does nothing on files without times")
+            layout, history = replace(layout, settings=layout.settings.untimed()), None
         if not frames.stat().st_size:
             return
         flink = stack.enter_context(started(placement, None))
@@ -59,7 +63,9 @@ def run_files(
         job_id = uuid.uuid4().hex
         env = flink.environment({**settings, JOB_ID: job_id, "collect-sink.batch-size.max": "8 mb"})
         source = handles.read_spool(env, frames.as_uri())
-        results = counted(source, replace(layout, checkpointed=bool(state_dir)), ReadOptions())
+        shipped = stack.enter_context(shipping(env, history))
+        layout = replace(layout, checkpointed=bool(state_dir), history=shipped)
+        results = counted(source, layout, ReadOptions())
         envelopes = handles.collect(results, "rept on files")
         if placement.is_embedded:
             envelopes.setJobClient(flink.direct_client(job_id))

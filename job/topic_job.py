@@ -10,6 +10,8 @@ from typing import Any
 
 from rept._formats.options import ReadOptions
 from rept._model.errors import ReptError
+from rept._signals.history import read_history
+from rept.job.first_history import history_for, shipping
 from rept.job.flink.checkpoints import checkpoint_settings, state_settings
 from rept.job.flink.environment import JOB_ID, Flink, Placement, memory_settings, started
 from rept.job.flink.rest import Job, UnreachableError
@@ -57,6 +59,10 @@ class TopicJob:
     """Where a new state starts: EARLIEST, LATEST or a time in microseconds."""
     publishes_events: bool = True
     """False if the job cannot use PREFIX.events. The window records hold the events anyway."""
+    history: Path | None = None
+    """The file that a new state starts from."""
+    check_history: Callable[[Path], object] = read_history
+    """Raises if the job cannot start from that file. It is called only for a new state."""
 
     @property
     def out_prefix(self) -> str:
@@ -85,6 +91,13 @@ class Running:
     state: StateDir
     log: Path | None
     embedded: bool = False
+
+
+def execute(env: Any, plan: TopicJob, history: bytes | None) -> str:
+    """Submits the job through `env`, and returns its id."""
+    with shipping(env, history) as shipped:
+        topology(env, replace(plan, layout=replace(plan.layout, history=shipped)))
+        return str(env.execute_async(plan.title).get_job_id())
 
 
 def topology(env: Any, plan: TopicJob) -> None:
@@ -147,12 +160,13 @@ def running(
             state.storage.mark_folder(latest)
         else:
             plan = entering(replace(plan, layout=replace(plan.layout, is_new=True)))
+        history = history_for(plan.history, plan.check_history, state, note, resumes=bool(latest))
         state.tidy()
         overrides = state.storage.flink_settings | plan.placement.overrides
         placement = replace(plan.placement, overrides=overrides, s3=state.storage.path is None)
         workers = stack.enter_context(warm_workers()) if placement.is_embedded else {}
         flink = stack.enter_context(started(placement, log, lock))
-        job = _submit(flink, plan, state, workers | state_settings(state, latest))
+        job = _submit(flink, plan, state, workers | state_settings(state, latest), history)
         yield Running(job, state, flink.log, placement.is_embedded)
 
 
@@ -208,12 +222,13 @@ def still_running(earlier: JobNote | None, placement: Placement, state: StateDir
     return job if alive else None
 
 
-def _submit(flink: Flink, plan: TopicJob, state: StateDir, settings: dict[str, str]) -> Job:
+def _submit(
+    flink: Flink, plan: TopicJob, state: StateDir, settings: dict[str, str], history: bytes | None
+) -> Job:
     # The id is noted first, so that no crash can leave a job that the folder does not know of.
     job = Job(flink.address, uuid.uuid4().hex)
     env = flink.environment(plan.flink_settings | settings | {JOB_ID: job.id})
-    topology(env, plan)
     layout, embedded = plan.layout, plan.placement.is_embedded
     state.write(JobNote(layout.shape(), job.cluster, embedded, job.id, layout.entry))
-    env.execute_async(plan.title)
+    execute(env, plan, history)
     return job

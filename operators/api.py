@@ -1,8 +1,15 @@
 """`count_triangles`: the whole counting dataflow as one call on a user's DataStream."""
 
+import atexit
 import json
-from collections.abc import Iterable
-from dataclasses import dataclass
+import os
+import shutil
+import tempfile
+import warnings
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field
+from functools import cached_property
+from pathlib import Path
 from typing import Any, TypedDict, Unpack
 
 from pyflink.common import Types
@@ -10,9 +17,12 @@ from pyflink.datastream import DataStream, StreamExecutionEnvironment
 
 from rept._formats.messages import MessageDecoder
 from rept._formats.options import ReadOptions
+from rept._model.errors import ReptError, UsageError
 from rept._model.memory import parse_size
 from rept._model.settings import Settings, parse_step, parse_window
 from rept._model.silences import parse_silence
+from rept._signals.history import read_history
+from rept.operators.first_history import SHIPPED, ship_history
 from rept.operators.jvm.handles import BYTES, lines
 from rept.operators.jvm.jars import own_jar
 from rept.operators.layout import Layout
@@ -29,6 +39,17 @@ class TriangleStreams:
     rejected: DataStream
     running: DataStream | None = None
     """The running records, or None without `every`."""
+    _records: Callable[[Output], DataStream] | None = field(default=None, repr=False, compare=False)
+
+    @cached_property
+    def events(self) -> DataStream:
+        """The event records, as each opens, grows and is resolved.
+
+        The first use adds an operator to the job, so a job that does not use it keeps its graph.
+        """
+        if self._records is None:
+            raise AttributeError("only the streams that count_triangles returns have events")
+        return self._records(Output.EVENTS)
 
 
 class _Reading(TypedDict, total=False):
@@ -64,6 +85,8 @@ def count_triangles(
     sensitivity: float = 1.0,
     silence: str | Iterable[str] = (),
     shards: int | None = None,
+    history_memory: int | str | None = None,
+    history: str | os.PathLike[str] | None = None,
     **reading: Unpack[_Reading],
 ) -> TriangleStreams:
     """Count the triangles of each window of `edges`. Call it once in a job, in streaming mode.
@@ -72,17 +95,19 @@ def count_triangles(
     `(src, dst)` or `(src, dst, ts)`. One without a time takes its Flink timestamp, or else the
     present. Windows close by the stream's watermarks, and when it ends.
 
-    The options are those of `rept run`; `memory` takes bytes, or text such as "512MB". `shards` is
+    The options are those of `rept run`; `memory` and `history_memory` take bytes, or text such as
+    "512MB". `history` is a file of --save-history, which a restored job passes over. `shards` is
     the environment's parallelism unless given; give it if the job will be restored at another one.
     `reading` is any of `format`, `src`, `dst`, `time`, `time_format`, `timezone`, `flow_time`,
     `where`, `exclude`, `unicast_only` and `strict`. `where`, `exclude` and `silence` take a
     string or several.
 
     Raises:
-        ValueError: For options that are out of range or exclude each other.
+        ValueError: For options that are out of range or exclude each other, or an unusable history.
     """
     settings = Settings(
-        memory=parse_size(memory) if isinstance(memory, str) else memory,
+        memory=_bytes(memory),
+        history_memory=_bytes(history_memory),
         m=m,
         budget=budget,
         c=c,
@@ -97,8 +122,19 @@ def count_triangles(
         silences=tuple(map(parse_silence, [silence] if isinstance(silence, str) else silence)),
     )
     options = _read_options(reading)
+    if history is not None:
+        _check_history(Path(history), settings, options)
     env: StreamExecutionEnvironment = edges.get_execution_environment()
-    layout = Layout(settings=settings, shards=env.get_parallelism() if shards is None else shards)
+    layout = Layout(
+        settings=settings,
+        shards=env.get_parallelism() if shards is None else shards,
+        history=None if history is None else SHIPPED,
+        filters=tuple(options.filters()),
+    )
+    if history is not None:
+        # The caller submits the job at any later time.
+        atexit.register(shutil.rmtree, folder := tempfile.mkdtemp(prefix="rept-"), True)
+        ship_history(env, Path(history), Path(folder))
     env.add_jars(own_jar().as_uri())
     if edges.get_type() not in (Types.STRING(), BYTES):
         edges = edges.map(_edge_record, Types.STRING()).name("to JSON")
@@ -112,7 +148,24 @@ def count_triangles(
     windows, nodes, rejected = map(records, (Output.GLOBAL, Output.LOCAL, Output.REJECTED))
     # Without `every` the graph gets no further operator. One would change the ids that Flink
     # generates for the caller's operators, by which a savepoint finds their state.
-    return TriangleStreams(windows, nodes, rejected, records(Output.RUNNING) if every else None)
+    running = records(Output.RUNNING) if every else None
+    return TriangleStreams(windows, nodes, rejected, running, records)
+
+
+def _bytes(size: int | str | None) -> int | None:
+    return parse_size(size) if isinstance(size, str) else size
+
+
+def _check_history(path: Path, settings: Settings, options: ReadOptions) -> None:
+    try:
+        saved = read_history(path, settings).history.filters
+    except ReptError as error:
+        raise UsageError(str(error)) from None
+    if saved != options.filters():
+        made_with = " ".join(saved) or "no filter"
+        warnings.warn(
+            f"the history {path} was made with {made_with}, unlike this job", stacklevel=3
+        )
 
 
 def _read_options(reading: _Reading) -> ReadOptions:

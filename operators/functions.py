@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Callable, Collection, Iterator
+from pathlib import Path
 from typing import Any, Protocol
 
 from pyflink.common import Types
@@ -11,6 +12,7 @@ from pyflink.datastream.state import MapStateDescriptor
 from rept._allocator import return_freed_memory
 from rept._formats.options import ReadOptions
 from rept._model.errors import ReptError
+from rept.operators.history_export import copy_journal
 from rept.operators.jvm.handles import BYTES
 from rept.operators.layout import Layout
 from rept.operators.state.journal import Journal
@@ -97,9 +99,7 @@ class ShardFunction(_Refusing, KeyedProcessFunction):
         self._restored = restored
 
     def open(self, runtime_context: Any) -> None:
-        self._state = runtime_context.get_map_state(
-            MapStateDescriptor("journal", Types.STRING(), BYTES)
-        )
+        self._state = _journal_state(runtime_context)
         self._stages: dict[int, Stage] = {}
         self._metrics = runtime_context.get_metrics_group().add_group("rept")
         self._gauges: dict[str, int] = {}
@@ -146,6 +146,24 @@ class ShardFunction(_Refusing, KeyedProcessFunction):
     def close(self) -> None:
         # The worker process outlives a restart of the job, and may hold on to this object.
         self._stages = {}
+
+
+class CopyFunction(_Refusing, KeyedProcessFunction):
+    """Stands in for a stage in a restored state, and copies each key's history into `folder`."""
+
+    def __init__(self, stage: str, folder: Path) -> None:
+        self._stage, self._folder = stage, folder
+
+    def open(self, runtime_context: Any) -> None:
+        self._state = _journal_state(runtime_context)
+
+    def _process(self, value: bytes, ctx: Any) -> Iterator[bytes]:
+        copy_journal(self._stage, ctx.get_current_key(), self._state, self._folder)
+        return iter(())
+
+
+def _journal_state(runtime_context: Any) -> Any:
+    return runtime_context.get_map_state(MapStateDescriptor("journal", Types.STRING(), BYTES))
 
 
 def _resident_bytes() -> int:

@@ -1,7 +1,9 @@
 """Turns the keyed state of a stopped job into a history file."""
 
+from collections import deque
 from collections.abc import Iterator, Sequence
 from pathlib import Path
+from urllib.parse import quote
 
 from rept._core.pair_memory import PairMemory, Slice, first_seen_from
 from rept._model.edges import SECOND
@@ -12,6 +14,50 @@ from rept.operators.new_edge_filter import PAIRS, PairsHead, replay
 from rept.operators.new_triangle_count import NEW_TRIANGLES, NewTrianglesHead
 from rept.operators.report import ReportHead, learned_in
 from rept.operators.state.journal import Journal, Store
+
+_READ_PARTS = {"distinct": PAIRS, "count": NEW_TRIANGLES}
+
+
+class _Copy:
+    """A store with a file for each key. With `source`, it reads from that, and keeps a copy."""
+
+    def __init__(self, folder: Path, source: Store | None = None) -> None:
+        self._folder, self._source = folder, source
+
+    def get(self, key: str) -> bytes | None:
+        file = self._folder / quote(key, safe="")
+        if self._source is None:
+            return file.read_bytes() if file.exists() else None
+        if (value := self._source.get(key)) is not None:
+            file.write_bytes(value)
+        return value
+
+    def put(self, key: str, value: bytes) -> None:
+        raise NotImplementedError
+
+    def remove(self, key: str) -> None:
+        raise NotImplementedError
+
+
+def copy_journal(stage: str, key: int, store: Store, folder: Path) -> None:
+    """Copies what `export_history` reads of one key's state. The open windows may be far larger."""
+    (place := folder / stage / str(key)).mkdir(parents=True)
+    journal = Journal(_Copy(place, store), None)
+    if stage == "report":
+        learned_in(journal, journal.head(ReportHead))
+        return
+    part = journal.part(_READ_PARTS[stage])  # which reads its head
+    for log in part.windows() if stage == "distinct" else ():
+        deque(part.entries(log), maxlen=0)
+
+
+def export_copies(path: Path, folder: Path) -> History:
+    """Calls `export_history` on what `copy_journal` has left in `folder`."""
+    distinct, count, (report,) = (
+        [_Copy(place) for place in sorted((folder / stage).iterdir())]
+        for stage in ("distinct", "count", "report")
+    )
+    return export_history(path, distinct, count, report)
 
 
 def export_history(

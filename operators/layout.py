@@ -40,7 +40,7 @@ class Layout:
     checkpointed: bool = True
     node_records: bool = True
     history: str | None = None
-    """The path of the history file that a new state starts from, as the workers see it."""
+    """The history file that a new state starts from: a path, or first_history.SHIPPED."""
     filters: tuple[str, ...] = ()
     """The options that choose which records are counted, for a history that is saved."""
     explain: tuple[str, ...] | None = None

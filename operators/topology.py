@@ -4,17 +4,21 @@ Flink finds stored state by uid, so never change one. Topics.java has three more
 "rept unpack" and "rept sink".
 """
 
-from pyflink.datastream import DataStream
+from pathlib import Path
+
+from pyflink.datastream import DataStream, StreamExecutionEnvironment
 
 from rept._formats.options import ReadOptions
 from rept.operators.count import CountStage
 from rept.operators.distinct import DistinctStage
-from rept.operators.functions import DecodeFunction, Probe, ShardFunction, Stage
+from rept.operators.functions import CopyFunction, DecodeFunction, Probe, ShardFunction, Stage
 from rept.operators.jvm import handles
 from rept.operators.jvm.handles import BYTES
 from rept.operators.layout import MAX_PARALLELISM, Layout
 from rept.operators.reduce import ReduceStage
 from rept.operators.report import ReportStage
+from rept.operators.wire.envelopes import EVERY_SHARD, to_shard
+from rept.operators.wire.frames import spool_one
 
 
 def batched(records: DataStream, parallelism: int, *, chained: bool = False) -> DataStream:
@@ -49,6 +53,16 @@ def counted(
         handles.leaving(distinct, "rept late"),
         handles.leaving(decoded, "rept rejected"),
     )
+
+
+def copy_journals(env: StreamExecutionEnvironment, shards: int, folder: Path) -> None:
+    """Adds a job that takes the state of three stages, by their uids, and copies its history."""
+    spool_one(to_shard(EVERY_SHARD, None), folder / "call")
+    call = handles.read_spool(env, (folder / "call").as_uri())
+    for stage, n in (("distinct", shards), ("count", shards), ("report", 1)):
+        keyed = handles.to_shards(call, n, MAX_PARALLELISM, f"rept call {stage}")
+        copying = _named(keyed.process(CopyFunction(stage, folder), BYTES), f"rept {stage}")
+        handles.leaving(copying.set_max_parallelism(MAX_PARALLELISM), f"rept copied {stage}")
 
 
 def _named(stream: DataStream, uid: str) -> DataStream:

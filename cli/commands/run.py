@@ -13,6 +13,7 @@ from rept._model.errors import ReptError, UsageError
 from rept._model.settings import Settings
 from rept._model.tally import Tally
 from rept.cli import explaining
+from rept.cli import history as histories
 from rept.cli import options as shared
 from rept.cli.display import Display
 from rept.cli.ignored import does_nothing, flags_of
@@ -83,6 +84,7 @@ _flink_options = group(
 @click.argument("files", metavar="[FILE...]", nargs=-1)
 @_topic_options
 @shared.counting_options
+@histories.history_option
 @shared.json_option
 @shared.local_option
 @option(
@@ -103,6 +105,7 @@ def run(
     files: tuple[str, ...],
     source: TopicOptions,
     settings: Settings,
+    history: Path | None,
     as_json: bool,
     local: Path | None,
     state_dir: str | None,
@@ -120,6 +123,7 @@ def run(
     Examples:
       rept run --brokers localhost:9092 --window 5m --state-dir state
       rept run --brokers kafka:9092 --cluster jobmanager:8081 --state-dir /shared/rept
+      rept run --brokers localhost:9092 --state-dir state --history history
       rept run capture.pcap
     """
     from rept.job.flink.environment import check
@@ -143,7 +147,7 @@ def run(
         raise UsageError("--detach and --until-end exclude each other")
     default_shards = placement.parallelism if platform is None else APPLICATION_SHARDS
     layout = Layout(settings=settings, shards=shards or default_shards)
-    refuse_overwriting(local, files)
+    refuse_overwriting(local, [*files, *[str(history)] * bool(history)])
     _warn_of_ignored(source, placement, state_dir, in_application=platform is not None)
     check(placement)
     explainer = explaining.of_files(files, reading)
@@ -161,7 +165,9 @@ def run(
     ):
         if files:
             folder = Path(state_dir) if state_dir else None
-            _run_files(files, reading, layout, placement, folder, checkpoint_interval, display)
+            _run_files(
+                files, reading, layout, placement, folder, checkpoint_interval, display, history
+            )
             return
 
         from rept._formats.messages import MessageDecoder
@@ -189,6 +195,8 @@ def run(
             shards_given=shards is not None,
             start_from=start_from,
             publishes_events=_prepare_events(kafka, source),
+            history=history,
+            check_history=lambda path: histories.opened(path, settings, reading),
         )
         check_topic(kafka, source.topic, reading, warn, bounded=source.until_end)
         if platform is not None:
@@ -222,13 +230,17 @@ def _run_files(
     state_dir: Path | None,
     checkpoint_seconds: float,
     display: Display,
+    history: Path | None,
 ) -> None:
     from rept.job.file_job import run_files
     from rept.operators.wire.envelopes import Output
 
     tally, layout = Tally(), replace(layout, node_records=display.node_file is not None)
+    if history:
+        histories.opened(history, layout.settings, reading)
     batches = read(files, reading, tally)
-    for output, lines in run_files(batches, layout, placement, state_dir, checkpoint_seconds, note):
+    results = run_files(batches, layout, placement, state_dir, checkpoint_seconds, note, history)
+    for output, lines in results:
         if output in (Output.GLOBAL, Output.RUNNING):
             display.show(("", "the job", line.encode()) for line in lines)
         elif output == Output.LOCAL and display.node_file:

@@ -2,6 +2,7 @@
 
 from rept.job.flink.state_dir import StateDir
 
+BACKEND = "state.backend.type"
 INTERVAL = "execution.checkpointing.interval"
 FOLDER = "execution.checkpointing.dir"
 MODE = "execution.checkpointing.mode"
@@ -12,7 +13,7 @@ def checkpoint_settings(seconds: float) -> dict[str, str]:
     """Checkpoint every `seconds`, and restart after failures."""
     return {
         # Journals only grow, so an incremental checkpoint writes just their new parts.
-        "state.backend.type": "rocksdb",
+        BACKEND: "rocksdb",
         "state.backend.rocksdb.compression.per.level": "NO_COMPRESSION",
         "execution.checkpointing.incremental": "true",
         INTERVAL: f"{round(seconds * 1000)} ms",

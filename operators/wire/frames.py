@@ -99,6 +99,11 @@ def spool(batches: Iterable[EdgeBatch], path: Path) -> bool:
     return timed
 
 
+def spool_one(data: bytes, path: Path) -> None:
+    """Write a file from which Spool.java reads just these bytes."""
+    path.write_bytes(_LENGTH.pack(len(data)) + data)
+
+
 def spooled(path: Path) -> Iterator[tuple[EdgeBatch, int]]:
     """The edges and the mark of each frame that `spool` wrote."""
     with path.open("rb") as file:

@@ -83,6 +83,8 @@ def test_steps_alerts_and_reading_give_the_answers_of_count(tmp_path):
         ({"where": "port"}, "'port' is not FIELD=A,B"),
         ({"exclude": ["10.0.0.0/8", "x"]}, "'x' is not an address"),
         ({"format": "pcap"}, "is for files"),
+        ({"history_memory": "1kB"}, "must be 0, or from"),
+        ({"history": __file__}, "is not a history"),
     ],
 )
 def test_a_wrong_value_is_refused_before_the_stream_is_touched(options, message):
