@@ -119,7 +119,9 @@ def count_triangles(
         slide_seconds=None if slide is None else parse_step(slide),
         top=top,
         sensitivity=sensitivity,
-        silences=tuple(map(parse_silence, [silence] if isinstance(silence, str) else silence)),
+        silences=tuple(
+            map(parse_silence, [silence] if isinstance(silence, str) else silence or ())
+        ),
     )
     options = _read_options(reading)
     if history is not None:

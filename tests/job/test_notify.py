@@ -162,6 +162,26 @@ def test_a_bookmark_of_version_1_is_read_and_a_later_one_refused(broker):
 
 
 @pytest.mark.long
+def test_it_waits_out_the_brokers_and_a_receiver_that_is_down_shows_no_secret(broker, tmp_path):
+    results, now = Results(broker), int(time.time())
+    down = f"json://ada:{SECRET}@127.0.0.1:{lasting_port()}/{SECRET}"
+    with Hook() as hook:
+        command = [REPT, "notify", *results.options, "--webhook", hook.url]
+        with Background(tmp_path, *command, env={"REPT_APPRISE": down}) as notify:
+            results.add(event("e", second=now))
+            notify.until(hook.told, "the event")
+            broker.process.interrupt()
+            try:
+                notify.said("stuck on Kafka")
+            finally:
+                broker.start()
+            results.add(event("e", "resolved", now))
+            notify.until(lambda: hook.told() == [("e", "firing"), ("e", "resolved")], "its end")
+            notify.interrupt()
+    assert "stuck on Apprise service 1 (JSON)" in notify.stderr and SECRET not in notify.stderr
+
+
+@pytest.mark.long
 def test_behind_the_job_a_mesh_is_listed_while_it_lasts(broker, tmp_path):
     topic, rows = broker.topic(1), in_order(planted())
     rows = [(src, dst, second - 4 * HOUR) for src, dst, second in rows]  # none lies ahead

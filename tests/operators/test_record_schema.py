@@ -8,7 +8,7 @@ import pytest
 from jsonschema import Draft202012Validator, ValidationError
 from support import ROOT, json_lines, rept
 from support.pipeline import Pipeline, frame
-from support.planted import START, during, in_order, mesh, routine, sweep
+from support.planted import START, csv_of, during, in_order, mesh, routine, sweep
 from support.schema import KINDS, SCHEMA, check_records
 from support.traffic import encoded
 
@@ -42,9 +42,13 @@ def test_each_topics_records_follow_the_schema(suffix):
         check_records(suffix, [records[-1] | {"schema": "1"}])
 
 
-def test_so_do_sampled_records_without_a_window(tmp_path):
-    options = ["--window", "all", "-m", 2, "--json", "--local", tmp_path / "nodes.jsonl"]
-    check_records("global", json_lines(rept("count", ROOT / "examples/flows.csv", *options).stdout))
+@pytest.mark.parametrize("mode", ["-m 2", "--memory 256kB"])
+def test_so_do_sampled_records_without_a_window(mode, tmp_path):
+    file = csv_of(tmp_path / "flows.csv", during(0, mesh("a", 150) + sweep("x", 20_000)))
+    options = ["--window", "all", *mode.split(), "--json", "--local", tmp_path / "nodes.jsonl"]
+    (window,) = json_lines(rept("count", file, *options).stdout)
+    assert not window["exact"]
+    check_records("global", [window])
     check_records("local", json_lines((tmp_path / "nodes.jsonl").read_text()))
 
 
