@@ -11,6 +11,7 @@ from rept.job.kafka.clients import Kafka
 from rept.job.kafka.topics import partitions_of
 
 _PATIENCE_SECONDS = 30
+_ASK_SECONDS = 2
 
 
 Message = tuple[str, str, bytes | None]
@@ -24,6 +25,10 @@ class ResultReader:
         self._kafka, self._from_start = kafka, from_start
         self._consumer = kafka.consumer(max_poll_records=10_000)
         self._partitions: list[TopicPartition] = []
+        self.answered: float | None = None
+        """The `time.monotonic` at which polling last heard from the brokers."""
+        self.keeps_in_touch = False
+        """Whether polling asks the brokers for a sign of life while no record comes."""
         self.add(topics)
 
     def add(self, topics: list[str]) -> None:
@@ -44,9 +49,21 @@ class ResultReader:
     def poll(self, seconds: float) -> Iterator[Message]:
         with self._kafka.explained("read the results"):
             batches = self._consumer.poll(timeout_ms=seconds * 1000)
+        if batches:
+            self.answered = time.monotonic()
+        elif self.keeps_in_touch:
+            self._ask_if_there()
         for (topic, partition), records in batches.items():
             for record in records:
                 yield topic, f"{topic}, partition {partition}, offset {record.offset}", record.value
+
+    def _ask_if_there(self) -> None:
+        """A poll comes back empty both from a quiet topic and from brokers that are away."""
+        self.answered = self.answered or time.monotonic()  # they answered when this was set up
+        if time.monotonic() - self.answered > _ASK_SECONDS:
+            with contextlib.suppress(errors.KafkaError):
+                self._consumer.end_offsets(self._partitions, 5_000)
+                self.answered = time.monotonic()
 
     def to_end(self, *, committing: bool = False) -> Iterator[Message]:
         """With `committing`, wait for a transaction that the brokers are still completing."""
