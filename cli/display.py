@@ -28,6 +28,7 @@ class Display(contextlib.ExitStack):
         explainer: Explainer | None = None,
         every_step: bool = False,
         silences: Sequence[Silence] = (),
+        demo: bool = False,
     ) -> None:
         """With `every_step`, each running record is printed. Otherwise JSON Lines have none of
         them, and the table has the latest. `silences` add to those of the job."""
@@ -50,7 +51,7 @@ class Display(contextlib.ExitStack):
 
             if explainer:
                 self.callback(explainer.close)
-            self.page = self.enter_context(LivePage(port, explainer))
+            self.page = self.enter_context(LivePage(port, explainer, demo=demo))
             note(f"Page: {self.page.url}")
 
     @property
@@ -62,6 +63,9 @@ class Display(contextlib.ExitStack):
 
         nodes = [f"{prefix}.local"] if self.node_file or self.page else []
         reader = InTimeOrder(kafka, prefix, nodes, from_start=from_start)
+        if self.page:
+            reader.keeps_in_touch = True
+            self.page.follow(lambda: reader.answered)
         return self.enter_context(contextlib.closing(reader))
 
     def show(self, messages: Iterable[tuple[str, str, bytes | None]]) -> None:

@@ -73,13 +73,17 @@ class Explainer:
         """The command for this window record, or None if it has no alert or names no host."""
         return explain_command(self.start, asked) if (asked := _question(record)) else None
 
-    def draw(self, record: Record) -> bytes:
-        """Run that very command for its drawing. One runs at a time, in a process of its own."""
+    def question(self, record: Record) -> list[str]:
+        """The words that name the window and hosts of this record's alert, if it has one."""
+        return _question(record)
+
+    def draw(self, asked: Sequence[str]) -> bytes:
+        """Run the command that ends in `asked` for its drawing. One runs at a time."""
         with self._turn, tempfile.TemporaryDirectory(prefix="rept-") as folder:
             if self._closed:
                 raise ReptError("rept is stopping")
             page = Path(folder, "mesh.html")
-            arguments = ["explain", *self._source, *_question(record), "-o", str(page)]
+            arguments = ["explain", *self._source, *asked, "-o", str(page)]
             try:
                 self._running = subprocess.Popen(
                     [sys.executable, "-P", "-m", "rept.job", *arguments],

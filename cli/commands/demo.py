@@ -100,7 +100,11 @@ def demo(
         note(f"Kafka is at {kafka.brokers}. Starting Flink.")
         explainer = explaining.of_topic(kafka.brokers, _TOPIC)
         display = Display(
-            as_json=as_json, port=free_port(8080), explainer=explainer, every_step=every_step
+            as_json=as_json,
+            port=free_port(8080),
+            explainer=explainer,
+            every_step=every_step,
+            demo=True,
         )
         stack.enter_context(display)
 
@@ -116,7 +120,7 @@ def demo(
             assert display.page is not None
             note(f"The traffic has ended. See {display.page.url}; Ctrl-C stops everything.")
             while True:
-                time.sleep(3600)
+                wait(1)
 
         plan = TopicJob(
             kafka=kafka,

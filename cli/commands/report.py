@@ -1,13 +1,18 @@
 """`rept report`: save results as a page."""
 
+import contextlib
+import os
+import re
+import sys
+from collections.abc import Iterable
 from pathlib import Path
 
 import click
 
 from rept._model.errors import ReptError, UsageError
-from rept.cli.explaining import Explainer
+from rept.cli.explaining import Explainer, words
 from rept.cli.options import WORDS
-from rept.cli.terminal import counted, note
+from rept.cli.terminal import counted, note, warn
 
 
 @click.command(short_help="Save results as one HTML page.")
@@ -24,7 +29,8 @@ from rept.cli.terminal import counted, note
 @click.option(
     "--explain-with",
     type=WORDS,
-    help="The input and its reading options, in quotes, for each alert's explain command.",
+    help="The input and its reading options, in quotes, for the explain commands.  "
+    "[default: the input that the events name]",
 )
 def report(
     files: tuple[str, ...], output: str, title: str | None, explain_with: list[str] | None
@@ -43,13 +49,14 @@ def report(
     from rept._page.results import read_results
 
     page = Path(output)
-    try:
-        overwrites = any(name != "-" and page.samefile(name) for name in files)
-    except OSError:
-        overwrites = False
-    if overwrites:
-        raise UsageError(f"-o {output} would overwrite the results; name another file")
-    results = read_results(files, Explainer(explain_with or ["FILE"], "rept"))
+    _refuse_overwriting(page, files, "the results")
+    _refuse_overwriting(page, _paths(explain_with or ()), "a file of --explain-with")
+    results = read_results(files, Explainer(explain_with, "rept") if explain_with else None)
+    events = [event for window in results.windows for event in window.events or ()]
+    commands = {event.explain.command for event in events if event.explain}
+    _refuse_overwriting(page, _paths(_inputs(commands)), "the input that the events name")
+    for doubt in results.doubts:
+        warn(doubt)
     if title is None:
         title = "" if files[0] == "-" else Path(files[0]).name
     text = render(results, title)
@@ -57,5 +64,32 @@ def report(
         page.write_text(text, encoding="utf-8", newline="\n")
     except OSError as error:
         raise ReptError(f"cannot write {output}: {error.strerror or error}") from None
-    alerts = len({window.since for window in results.windows if window.alert})
-    note(f"Wrote {output}: {counted(len(results.windows), 'window')}, {counted(alerts, 'alert')}")
+    noun = "alert" if all(window.ready is None for window in results.windows) else "event"
+    found = counted(len({event.id for event in events}), noun)
+    note(f"Wrote {output}: {counted(len(results.windows), 'window')}, {found}")
+
+
+def _inputs(commands: Iterable[str]) -> list[str]:
+    """The words of `rept explain` commands that name their input and how to read it."""
+    found = []
+    for start in {command.partition(" --at ")[0] for command in commands}:
+        with contextlib.suppress(UsageError):
+            found += words(start)[2:]
+    return found
+
+
+def _paths(arguments: Iterable[str]) -> list[str]:
+    """What may be a file's name among these arguments, also in `--option=FILE` and `@FILE`."""
+    named = [word for word in arguments if word != "-"]
+    return named + [re.sub(r"^(--[\w-]+=)?@?", "", word) for word in named]
+
+
+def _refuse_overwriting(page: Path, names: Iterable[str], what: str) -> None:
+    for name in names:
+        try:
+            status = os.fstat(sys.stdin.fileno()) if name == "-" else os.stat(name)
+            same = page.is_file() and os.path.samestat(page.stat(), status)
+        except (OSError, ValueError):
+            continue
+        if same:
+            raise UsageError(f"-o {page} would overwrite {what}; name another file")

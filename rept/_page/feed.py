@@ -3,13 +3,15 @@
 import heapq
 import secrets
 import threading
+from collections.abc import Callable
 from typing import Any
 
-from rept._alerts.events import Events
-from rept._page.rows import NodeRow, WindowRow, dated, length_of, replaces
+from rept._page.dating import Dating
+from rept._page.rows import NodeRow, WindowRow, length_of, replaces
 
 MOST_WINDOWS = 20_000
 MOST_NODE_RECORDS = 500_000
+_MOST_MATCHES = 200
 
 
 class Feed:
@@ -27,14 +29,15 @@ class Feed:
         self._session = secrets.token_hex(8)
         # Start -> the revision that brought the window, and the window; in order of revision.
         self._windows: dict[float, tuple[int, WindowRow]] = {}
-        self._events = Events()
+        self._dating = Dating()
         self._window_starts: list[float] = []
         self._nodes: dict[float, dict[str, tuple[float, float, float]]] = {}
         self._node_starts: list[float] = []
         self._node_records = 0
         self._nodes_dropped_until = float("-inf")
 
-    def add_window(self, window: WindowRow) -> None:
+    def add_window(self, window: WindowRow, finish: Callable[[WindowRow], WindowRow]) -> None:
+        """`finish` gets the row once it has its events, and returns the row to keep."""
         start = window.start or 0
         with self._lock:
             if self._windows and length_of(window) != self._length:
@@ -43,7 +46,7 @@ class Feed:
             self._length = length_of(window)
             if not replaces(window, self._windows.get(start, (0, None))[1]):
                 return
-            window = dated(window, self._events)
+            window = finish(self._dating.dated(window))
             self._revision += 1
             if self._windows.pop(start, None) is None:
                 heapq.heappush(self._window_starts, start)
@@ -83,6 +86,13 @@ class Feed:
                 "oldest": self._window_starts[0] if self._window_starts else 0,
                 "windows": windows,
             }
+
+    def hosts(self, part: str) -> list[str]:
+        """The shortest names in node records that hold this text, in either case."""
+        with self._lock:
+            names = set[str]().union(*self._nodes.values())
+        part = part.lower()
+        return heapq.nsmallest(_MOST_MATCHES, (n for n in names if part in n.lower()), key=len)
 
     def history(self, node: str) -> dict[str, Any]:
         """The windows that have node records, and this node's points among them."""

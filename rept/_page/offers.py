@@ -1,39 +1,51 @@
-"""The alerts of a live page that can be drawn on request."""
+"""The events and alerts of a live page that can be drawn on request."""
 
 import hashlib
 import threading
-from typing import Any, Protocol
+from typing import Any
 
-Record = dict[str, Any]
+from rept._model.errors import ReptError
+from rept._output.commands import explain_command
+from rept._page.questions import Explains
+from rept._page.rows import Explain
 
-
-class Explains(Protocol):
-    def command(self, record: Record) -> str | None:
-        """The `rept explain` command for a window record's alert, if it has one."""
-
-    def draw(self, record: Record) -> bytes:
-        """The HTML that this command draws. It raises ReptError if there is none."""
+GONE = "the server no longer holds this event; open it again from the page"
+_MOST_DRAWINGS = 16
 
 
 class Offers:
-    """A request names an alert by a token, so that nothing in it can reach the command."""
+    """A request names an event by a token, so that nothing in it can reach the command."""
 
     def __init__(self, explainer: Explains, most: int) -> None:
-        self._explainer, self._most = explainer, most
-        self._records: dict[str, Record] = {}
+        self.explainer, self._most = explainer, most
+        self._questions: dict[str, list[str]] = {}
+        self._drawings: dict[str, bytes] = {}
         self._lock = threading.Lock()
 
-    def offer(self, record: Record) -> tuple[str, str] | None:
-        """The alert's command, and the address of its drawing. The oldest offers lapse."""
-        if (command := self._explainer.command(record)) is None:
-            return None
+    def offer(self, asked: list[str], own: str | None) -> Explain:
+        """The command, `own` if there is one, and the drawing's address. The oldest lapse."""
+        command = explain_command(self.explainer.start, asked)
         token = hashlib.sha256(command.encode()).hexdigest()[:24]
-        with self._lock:
-            self._records[token] = record
-            if len(self._records) > self._most:
-                del self._records[next(iter(self._records))]
-        return command, f"explain?alert={token}"
+        self._keep(self._questions, token, asked, self._most)
+        return Explain(own or command, f"explain?alert={token}")
 
-    def draw(self, token: str) -> bytes | None:
-        record = self._records.get(token)
-        return None if record is None else self._explainer.draw(record)
+    def command(self, token: str) -> str | None:
+        """The command that `draw` runs."""
+        asked = self._questions.get(token)
+        return None if asked is None else explain_command(self.explainer.start, asked)
+
+    def draw(self, token: str) -> None:
+        """Makes the drawing, for `drawing` to give. It raises ReptError if it cannot."""
+        if (asked := self._questions.get(token)) is None:
+            raise ReptError(GONE)
+        self._keep(self._drawings, token, self.explainer.draw(asked), _MOST_DRAWINGS)
+
+    def drawing(self, token: str) -> bytes | None:
+        return self._drawings.get(token)
+
+    def _keep(self, latest: dict[str, Any], token: str, value: object, most: int) -> None:
+        with self._lock:
+            latest.pop(token, None)
+            latest[token] = value
+            if len(latest) > most:
+                del latest[next(iter(latest))]

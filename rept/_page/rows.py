@@ -5,11 +5,45 @@ from datetime import UTC, datetime
 from typing import Any, NamedTuple
 
 from rept._alerts.events import Event, Events
+from rept._model.escaping import printable
 from rept._model.schema import SCHEMA
 
 
 class BadRecord(ValueError):
     """A record that the page cannot show. The text says why, but not where."""
+
+
+class Explain(NamedTuple):
+    """A `rept explain` command and, on a live page, the address of its drawing."""
+
+    command: str
+    address: str | None = None
+
+
+class EventRow(NamedTuple):
+    """An event as of one window, sent to the browser as a JSON array for events.js to unpack."""
+
+    id: str
+    status: str
+    """`firing`; or why it was resolved, `ended` or `normal`; or see `is_alert`."""
+    silenced: bool
+    since: float
+    summary: str
+    signals: list[tuple[str, float, float | None]]
+    """Each signal's name, value and threshold."""
+    hosts: int
+    nodes: list[tuple[str, float | None, float | None, float | None]]
+    """Each host's name, triangles, peers and new triangles."""
+    explain: Explain | None = None
+    raised: float | None = None
+    """Up to when the first record that told of it had counted."""
+    at: float | None = None
+    """The start of the window that `explain` is about."""
+
+    @property
+    def is_alert(self) -> bool:
+        """Whether it stands for the alert of a record from before there were events."""
+        return self.status == "alert"
 
 
 class WindowRow(NamedTuple):
@@ -31,12 +65,19 @@ class WindowRow(NamedTuple):
     c: float | None
     top: list[tuple[str, float]]
     alert: tuple[float, float, list[tuple[str, float, float]]] | None
-    explain: tuple[str, str | None] | None = None
-    """The alert's `rept explain` command and, on a live page, the address of its drawing."""
+    explain: Explain | None = None
+    """Of an alert that belongs to no event."""
     until: float | None = None
     """Of a running record."""
     since: float | None = None
     """With an alert: the time of its event's first alert."""
+    ready: bool | None = None
+    """Like the fields below, None in the records of releases that had no events."""
+    expected: float | None = None
+    new_edges: float | None = None
+    new_triangles: float | None = None
+    new_exact: bool | None = None
+    events: list[EventRow] | None = None
 
 
 class NodeRow(NamedTuple):
@@ -75,6 +116,42 @@ def window_row(record: object) -> WindowRow:
         [(_node(entry), _number(entry, "triangles")) for entry in _objects(fields, "top")],
         None if alert is None else _alert(alert),
         until=_until(fields),
+        ready=_flag(fields, "ready") if "ready" in fields else None,
+        expected=_optional_number(fields, "expected"),
+        new_edges=_optional_number(fields, "new_edges"),
+        new_triangles=_optional_number(fields, "new_triangles"),
+        new_exact=None if fields.get("new_exact") is None else _flag(fields, "new_exact"),
+        events=[*map(_event, _objects(fields, "events"))] if "events" in fields else None,
+    )
+
+
+def _event(event: dict[str, Any]) -> EventRow:
+    check_event(event)
+    signals = [
+        (name, _number(signal, "value"), _optional_number(signal, "threshold"))
+        for name, signal in event["signals"].items()
+        if isinstance(signal, dict)
+    ]
+    nodes = [
+        (
+            _node(node),
+            _optional_number(node, "triangles"),
+            _optional_number(node, "degree"),
+            _optional_number(node, "new_triangles"),
+        )
+        for node in event["nodes"]
+    ]
+    resolved = "normal" if event.get("reason") == "normal" else "ended"
+    return EventRow(
+        event["id"],
+        resolved if event["status"] == "resolved" else "firing",
+        event.get("silenced") is True,
+        _time(event, "since") or 0,
+        event["summary"],
+        signals,
+        event.get("hosts", len(nodes)),
+        nodes,
+        Explain(printable(event["explain"])) if event.get("explain") else None,
     )
 
 
@@ -84,12 +161,6 @@ def event_of(row: WindowRow, events: Events) -> Event | None:
         return None
     hosts = (node for node, *_ in row.alert[2])
     return events.of(row.start or 0, row.end or 0, row.until, hosts)
-
-
-def dated(row: WindowRow, events: Events) -> WindowRow:
-    """The row with its `since`."""
-    event = event_of(row, events)
-    return row._replace(since=event.since) if event else row
 
 
 def replaces(row: WindowRow, earlier: WindowRow | None) -> bool:
@@ -114,8 +185,6 @@ def check_whole_window(record: dict[str, Any]) -> None:
     for name in ("transitivity", "m", "c"):
         _number(record, name)
     _flag(record, "exact")
-    for event in _objects(record, "events") if "events" in record else ():
-        check_event(event)
 
 
 def check_event(event: dict[str, Any]) -> None:

@@ -3,6 +3,8 @@
 import json
 import sys
 import threading
+import time
+from collections.abc import Callable
 from http import HTTPStatus
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from socketserver import TCPServer
@@ -11,11 +13,13 @@ from urllib.parse import parse_qsl
 
 from rept._model.errors import ReptError
 from rept._page.feed import MOST_NODE_RECORDS, MOST_WINDOWS, Feed
-from rept._page.offers import Explains, Offers
-from rept._page.render import render_live
-from rept._page.rows import BadRecord, node_row, window_row
+from rept._page.offers import GONE, Offers
+from rept._page.questions import Explains, explained
+from rept._page.render import render_live, render_wait
+from rept._page.rows import BadRecord, WindowRow, node_row, window_row
 
 _ADDRESS = "127.0.0.1"
+_LATELY_SECONDS = 10
 
 
 class LivePage:
@@ -26,10 +30,12 @@ class LivePage:
         port: int,
         explainer: Explains | None = None,
         *,
+        demo: bool = False,
         most_windows: int = MOST_WINDOWS,
         most_node_records: int = MOST_NODE_RECORDS,
     ) -> None:
-        self._port = port
+        self._port, self._demo = port, demo
+        self._answered: Callable[[], float | None] = lambda: None
         self._feed = Feed(most_windows, most_node_records)
         self._offers = None if explainer is None else Offers(explainer, most_windows)
 
@@ -38,9 +44,9 @@ class LivePage:
         return f"http://{_ADDRESS}:{self._port}/"
 
     def __enter__(self) -> Self:
-        page = render_live().encode()
+        page = render_live(demo=self._demo).encode()
         try:
-            self._server = _Server(self._port, page, self._feed, self._offers)
+            self._server = _Server(self._port, page, self._feed, self._offers, self._source)
         except (OSError, OverflowError) as error:
             reason = getattr(error, "strerror", None) or error
             raise ReptError(f"cannot serve the page on port {self._port}: {reason}") from None
@@ -56,12 +62,27 @@ class LivePage:
         self._server.server_close()
         self._thread.join()
 
+    def follow(self, answered: Callable[[], float | None]) -> None:
+        """`answered` gives the `time.monotonic` of Kafka's latest answer, or None before any."""
+        self._answered = answered
+
+    def _source(self) -> dict[str, Any]:
+        """How the page's results are coming in: `starting`, `live` or `silent`."""
+        if (answered := self._answered()) is None:
+            return {"source": "starting"}
+        seconds = int(time.monotonic() - answered)
+        return {"source": "live" if seconds < _LATELY_SECONDS else "silent", "silence": seconds}
+
     def add_window(self, record: dict[str, Any]) -> None:
         """Show a window record. It replaces an earlier one of the same window."""
+
+        def with_commands(row: WindowRow) -> WindowRow:
+            if (offers := self._offers) is None:
+                return row
+            return explained(row, offers.explainer.question(record), offers.offer)
+
         try:
-            row = window_row(record)
-            explain = self._offers.offer(record) if self._offers else None
-            self._feed.add_window(row._replace(explain=explain))
+            self._feed.add_window(window_row(record), with_commands)
         except BadRecord as error:
             raise ReptError(f"cannot show a window record: {error}") from None
 
@@ -74,8 +95,15 @@ class LivePage:
 
 
 class _Server(ThreadingHTTPServer):
-    def __init__(self, port: int, page: bytes, feed: Feed, offers: Offers | None) -> None:
-        self.page, self.feed, self.offers = page, feed, offers
+    def __init__(
+        self,
+        port: int,
+        page: bytes,
+        feed: Feed,
+        offers: Offers | None,
+        source: Callable[[], dict[str, Any]],
+    ) -> None:
+        self.page, self.feed, self.offers, self.source = page, feed, offers, source
         super().__init__((_ADDRESS, port), _Handler)
 
     def server_bind(self) -> None:
@@ -103,15 +131,19 @@ class _Handler(BaseHTTPRequestHandler):
         if path == "/":
             self._send("text/html; charset=utf-8", self.server.page)
             return
-        if path == "/explain":
-            self._draw(dict(parse_qsl(query)).get("alert", ""))
-            return
+        answer: object
         try:
             fields = dict(parse_qsl(query))
+            if path in ("/explain", "/drawing"):
+                self._show_drawing(fields.get("alert", ""), if_made=path == "/drawing")
+                return
             if path == "/updates":
-                answer = self.server.feed.updates(
-                    fields.get("session", ""), int(fields.get("revision", 0))
-                )
+                session, revision = fields.get("session", ""), int(fields.get("revision", 0))
+                answer = self.server.feed.updates(session, revision) | self.server.source()
+            elif path == "/draw":
+                answer = {"error": self._draw(fields["alert"])}
+            elif path == "/hosts":
+                answer = self.server.feed.hosts(fields["part"])
             elif path == "/history":
                 # As JSON, which can spell every name; a URL cannot hold a lone surrogate.
                 answer = self.server.feed.history(str(json.loads(fields["node"])))
@@ -123,19 +155,28 @@ class _Handler(BaseHTTPRequestHandler):
             return
         self._send("application/json", json.dumps(answer, separators=(",", ":")).encode())
 
-    def _draw(self, token: str) -> None:
-        try:
-            drawing = self.server.offers and self.server.offers.draw(token)
-        except ReptError as error:
-            self.send_error(HTTPStatus.BAD_GATEWAY, "Cannot draw the mesh", str(error))
-            return
-        if drawing:
-            self._send("text/html; charset=utf-8", drawing)
+    def _show_drawing(self, token: str, *, if_made: bool) -> None:
+        """Without a drawing to show, it sends the page that asks /draw for one and waits."""
+        offers, kind = self.server.offers, "text/html; charset=utf-8"
+        if offers and if_made and (drawing := offers.drawing(token)):
+            self._send(kind, drawing)
+        elif offers and (command := offers.command(token)):
+            self._send(kind, render_wait(command).encode())
         else:
-            self.send_error(HTTPStatus.NOT_FOUND, "This alert is no longer held")
+            self._send(kind, render_wait(None, GONE).encode(), HTTPStatus.NOT_FOUND)
 
-    def _send(self, kind: str, body: bytes) -> None:
-        self.send_response(HTTPStatus.OK)
+    def _draw(self, token: str) -> str | None:
+        """Makes the drawing, or says why not."""
+        if self.server.offers is None:
+            return GONE
+        try:
+            self.server.offers.draw(token)
+        except ReptError as error:
+            return str(error)
+        return None
+
+    def _send(self, kind: str, body: bytes, status: HTTPStatus = HTTPStatus.OK) -> None:
+        self.send_response(status)
         self.send_header("Content-Type", kind)
         self.send_header("Content-Length", str(len(body)))
         self.send_header("Cache-Control", "no-store")

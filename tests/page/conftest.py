@@ -5,6 +5,9 @@ from datetime import UTC, datetime
 import pytest
 from playwright.sync_api import Error, sync_playwright
 
+from rept._page.render import render
+from rept._page.results import read_results
+
 NEW_YEAR_2026 = 1_767_225_600
 BROWSERS = ["chromium", "chromium-browser", "google-chrome", "google-chrome-stable", "chrome"]
 
@@ -51,6 +54,30 @@ class Records:
             "seed": 0,
             "top": [{"node": node, "triangles": count} for node, count in top.items()],
             "alert": alert,
+            **changes,
+        }
+
+    def judged(self, hour, *events, **changes):
+        """A window with the fields of the signals, which the releases did not write."""
+        signals = {"ready": True, "expected": 990.0, "new_edges": 50, "new_triangles": hour % 3}
+        events = [self.heading(hour) | event for event in events]
+        return self.window(hour, **signals | {"new_exact": True, "events": events} | changes)
+
+    def event(self, since, hosts, **changes):
+        start = self.heading(since)["window_start"]
+        return {
+            "id": f"event-{since}",
+            "status": "firing",
+            "silenced": False,
+            "since": start,
+            "signals": {"mesh": {"value": 9.0, "threshold": 4.0}},
+            "summary": f"{len(hosts)} hosts that had not talked before formed 9 triangles",
+            "hosts": len(hosts),
+            "nodes": [
+                {"node": host, "triangles": 6.0, "degree": 14, "new_triangles": 5.0}
+                for host in hosts
+            ],
+            "explain": f"rept explain flows.csv --at {start} --node first",
             **changes,
         }
 
@@ -103,11 +130,11 @@ def open_page(browser):
                 viewport={"width": width, "height": 900}, timezone_id="Asia/Tokyo", **options
             )
         )
-        page = contexts[-1].new_page()
+        page, own = contexts[-1].new_page(), url.partition("#")[0]
         page.set_default_timeout(15_000)
         page.on("pageerror", faults.append)
         page.on("dialog", lambda dialog: (faults.append(dialog.message), dialog.dismiss()))
-        page.on("request", lambda sent: sent.url.startswith(url) or faults.append(sent.url))
+        page.on("request", lambda sent: sent.url.startswith(own) or faults.append(sent.url))
         page.goto(url)
         return page
 
@@ -115,3 +142,16 @@ def open_page(browser):
     for context in contexts:
         context.close()
     assert faults == []
+
+
+@pytest.fixture
+def saved(tmp_path, records, open_page):
+    """Opens the saved page of these records, offline."""
+
+    def saved(lines, title="", **options):
+        results = read_results([records.write(tmp_path / "results.jsonl", lines)])
+        path = tmp_path / "page.html"
+        path.write_text(render(results, title), encoding="utf-8")
+        return open_page(path.as_uri(), offline=True, **options)
+
+    return saved

@@ -2,8 +2,6 @@
 
 import json
 import math
-import urllib.error
-import urllib.request
 from itertools import combinations
 
 import pytest
@@ -15,6 +13,7 @@ from support.processes import Background
 from rept._formats import writer
 from rept._model.escaping import printable
 from rept._page.drawing import MOST_HOSTS
+from rept._page.results import read_results
 from rept._page.server import LivePage
 from rept._synthetic import traffic
 from rept.cli.explaining import Explainer
@@ -86,6 +85,25 @@ def test_a_large_graph_is_cut_to_its_densest_part(drawn, tmp_path):
     assert {"hub", *clique} < set(page.locator(".host text").all_text_contents())
 
 
+def test_on_a_phone_the_labels_can_be_read_and_a_partners_count_is_named_apart(drawn, tmp_path):
+    pairs = [*combinations("abcd", 2), *combinations("dxyz", 2)]
+    page = drawn(
+        edge_file(tmp_path, [(f"192.168.0.{a}", f"192.168.0.{b}") for a, b in pairs]),
+        ["192.168.0.a"],
+    )
+    page.set_viewport_size({"width": 390, "height": 800})
+    sizes = page.locator(".host text").evaluate_all(
+        """all => all.map(label => parseFloat(getComputedStyle(label).fontSize)
+          * label.ownerSVGElement.getScreenCTM().a)"""
+    )
+    # The partner d is in 6 triangles, of which 2 hold the named host.
+    heading, count = (
+        page.locator(f"#list {cell}:nth-child(2)").last.inner_text() for cell in ("th", "td")
+    )
+    assert (min(sizes) >= 10, heading, count) == (True, "Shared triangles", "2")
+    assert page.evaluate("document.documentElement.scrollWidth") == 390
+
+
 def test_names_stay_text(drawn, tmp_path):
     page = drawn(edge_file(tmp_path, combinations(["a", *HOSTILE], 2)), "a")
     assert sorted(page.locator("#list .name").all_text_contents()) == sorted(
@@ -129,39 +147,57 @@ def test_one_click_on_the_live_page_draws_the_alert(records, open_page, tmp_path
         live.add_window(window)
         page = open_page(live.url, permissions=["clipboard-read", "clipboard-write"])
         page.get_by_role("button", name="Copy the command").click()
-        expect(page.locator("#copy")).to_have_text("Copied")
+        expect(page.get_by_role("button", name="Copied")).to_be_visible()
         assert page.evaluate("navigator.clipboard.readText()") == explainer.command(window)
-        with page.context.expect_page(timeout=60_000) as opened:
-            page.get_by_role("link", name="Draw the mesh").click()
-        expect(opened.value.locator(".host.named")).to_have_count(len(HOSTILE), timeout=60_000)
 
-        file.unlink()
-        fetch = urllib.request.build_opener(urllib.request.ProxyHandler({})).open
-        with pytest.raises(urllib.error.HTTPError, match="502") as failed:
-            fetch(opened.value.url)
-        assert b"edges.jsonl: no such file" in failed.value.read()
-        with pytest.raises(urllib.error.HTTPError, match="404"):
-            fetch(f"{live.url}explain?alert=unknown")
+        away = file.rename(tmp_path / "away")
+        with explainer._turn:  # as if another drawing were under way
+            with page.context.expect_page() as opened:
+                page.get_by_role("link", name="Draw the mesh").click()
+            expect(opened.value.get_by_role("progressbar")).to_be_visible()
+        tab = opened.value
+        expect(tab.get_by_role("alert")).to_contain_text("jsonl: no such file", timeout=60_000)
+        expect(tab.locator("#command")).to_have_text(explainer.command(window))
+        away.rename(file)
+        tab.get_by_role("button", name="Try again").click()
+        expect(tab.locator(".host.named")).to_have_count(len(HOSTILE), timeout=60_000)
+
+        assert tab.goto(f"{live.url}explain?alert=unknown").status == 404
+        expect(tab.get_by_role("alert")).to_contain_text("no longer holds")
 
 
 @pytest.mark.long
 def test_one_click_in_the_demo_draws_its_mesh(open_page, tmp_path):
     with Background(tmp_path, REPT, "demo", "--json", "--keep", "--seconds", 2) as demo:
-        page = open_page(demo.said(r"The traffic has ended. See (\S+);")[1])
+        page = open_page(demo.said(r"Page: (\S+)")[1])
+        expect(page.locator("#empty")).to_be_visible()
+        assert "rept run" not in page.locator("#empty").inner_text()
+        demo.said("The traffic has ended")
+        expect(page.locator("#summary")).to_contain_text("24 windows")
+        expect(page.locator("#status")).to_have_text("Live")
         alert = next(w["alert"] for w in json_lines(demo.stdout) if w["alert"] and "until" not in w)
         with page.context.expect_page(timeout=60_000) as opened:
             page.get_by_role("link", name="Draw the mesh").click()
         hosts = opened.value.locator(".host.named text")
-        expect(hosts).to_have_count(24, timeout=60_000)
-        assert set(hosts.all_text_contents()) == {host["node"] for host in alert["nodes"]}
+        expect(hosts.first).to_be_visible(timeout=60_000)
+        assert set(hosts.all_text_contents()) >= {host["node"] for host in alert["nodes"]}
         demo.interrupt()
+
+
+def test_a_fan_is_asked_about_where_it_last_grew_and_with_its_peers(records, tmp_path):
+    asked = "--at 2026-01-01T01:00:00Z --until 2026-01-01T01:10:00Z --node a --peers 1000"
+    fan = {"fan": {"value": 40.0, "threshold": 5.0}}
+    event = records.event(0, ["a"], signals=fan, explain=f"rept explain old.csv {asked}")
+    results = records.write(tmp_path / "windows.jsonl", [records.judged(2, event)])
+    (window,) = read_results([results], Explainer(["new.csv"], "rept")).windows
+    assert window.events[0].explain.command == f"rept explain new.csv {asked}"
 
 
 def test_a_saved_page_shows_the_command(records, open_page, tmp_path):
     results = records.write(tmp_path / "windows.jsonl", [records.window(0, risen=["a b"])])
     rept("report", results, "--explain-with", "'my flows.csv' --src 2", "-o", tmp_path / "p.html")
     page = open_page((tmp_path / "p.html").as_uri())
-    expect(page.locator("#command")).to_have_text(
+    expect(page.locator(".command")).to_have_text(
         "rept explain 'my flows.csv' --src 2 --at 2026-01-01T00:00:00Z --node 'a b'"
     )
-    expect(page.locator("#draw")).to_be_hidden()
+    expect(page.locator(".draw")).to_be_hidden()

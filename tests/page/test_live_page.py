@@ -3,11 +3,15 @@
 import http.client
 import json
 import socket
+import time
 from concurrent.futures import ThreadPoolExecutor
 from urllib.parse import urlsplit
 
 import pytest
 from playwright.sync_api import expect
+from support import REPT
+from support.broker import Broker
+from support.processes import Background
 
 from rept._model.errors import ReptError
 from rept._page.server import LivePage
@@ -30,6 +34,7 @@ def ask(live, path):
 
 def test_an_open_page_follows_the_stream(records, open_page):
     with LivePage(0) as live:
+        live.follow(time.monotonic)
         page = open_page(live.url)
         expect(page.get_by_text("No window has closed yet")).to_be_visible()
         expect(page.locator("#status")).to_have_text("Live")
@@ -48,7 +53,7 @@ def test_an_open_page_follows_the_stream(records, open_page):
 
         page.get_by_label("Earlier window").click()
         live.add_window(records.window(2, risen=["other"]))
-        expect(page.locator(".alert-item")).to_have_count(2)
+        expect(page.locator(".event")).to_have_count(2)
         expect(page.locator("#window-triangles")).to_have_text("1,000")
         line = page.evaluate("charts.triangles.plot.data.find(t => t.name == 'line').y")
         assert line == [1000, 1001, 1002]
@@ -63,6 +68,7 @@ def test_an_open_page_outlives_a_restart_of_the_server(records, open_page):
     expect(page.locator("#status")).to_have_text("Disconnected")
     expect(page.locator("#window-triangles")).to_have_text("1,001")
     with LivePage(urlsplit(live.url).port) as again:
+        again.follow(time.monotonic)
         again.add_window(records.window(7))
         expect(page.locator("#summary")).to_contain_text("1 window of")
         expect(page.locator("#status")).to_have_text("Live")
@@ -151,8 +157,8 @@ def test_the_open_window_grows_and_its_early_alerts_are_one_event(records, open_
         for minute in range(11, 50):
             live.add_window(running(minute, 10 * minute, risen=["a", "b", "c"]))
         expect(page.locator("#summary")).to_contain_text("open window: 490 triangles until 01:49")
-        expect(page.locator(".alert-item")).to_contain_text(["Early alert at 01:11"])
-        expect(page.locator(".alert-item")).to_have_count(1)
+        expect(page.locator("#event-time")).to_contain_text("raised at 01:11")
+        expect(page.locator(".event")).to_have_count(1)
 
         live.add_window(records.window(1, risen=["a", "b", "c"]))
         live.add_window(running(59, 590))  # from a job that was started afresh
@@ -171,6 +177,59 @@ def test_overlapping_windows_are_one_line_and_one_event(records, open_page):
         expect(page.locator("#summary")).to_contain_text(
             "12 windows of 1h, starting every 15m · 1 alert"
         )
-        expect(page.locator(".alert-item")).to_have_count(1)
+        expect(page.locator(".event")).to_have_count(1)
         line = page.evaluate("charts.triangles.plot.data.find(t => t.name == 'line').y")
         assert line == [1000 + quarter / 4 for quarter in range(12)]
+
+
+def test_a_hung_server_is_not_live_and_the_host_card_says_why(records, open_page):
+    with LivePage(0) as live:
+        live.add_window(records.window(0))
+        live.add_window(records.window(1))
+        live.add_nodes([records.node(0, "server", 90), records.node(1, "server", 90)])
+        page = open_page(live.url)
+        expect(page.locator("#host-note")).to_contain_text("In a triangle in 2 of 2")
+        with live._feed._lock:  # it still takes connections, and answers none
+            expect(page.locator("#status")).to_have_text("Disconnected", timeout=15_000)
+            page.locator("#top").get_by_text("host-1").click()
+            expect(page.locator("#host-note")).to_contain_text("The server does not answer")
+        expect(page.locator("#host-note")).to_contain_text("In a triangle in 1 of 2")
+
+
+def test_it_is_live_only_while_kafka_has_answered_lately(open_page):
+    with LivePage(0, demo=True) as live:
+        page = open_page(live.url)
+        expect(page.locator("#empty")).to_contain_text("There is nothing else to run")
+        expect(page.locator("#status")).to_have_text("Starting")
+        live.follow(time.monotonic)
+        expect(page.locator("#status")).to_have_text("Live")
+        live.follow(lambda: time.monotonic() - 75)
+        expect(page.locator("#status")).to_have_text("Kafka is not answering")
+        expect(page.locator("#trouble")).to_contain_text("75 s")
+
+
+@pytest.mark.long
+def test_watch_is_not_live_while_its_broker_hangs_or_is_down(records, open_page, tmp_path):
+    def status_becomes(text):
+        expect(page.locator("#status")).to_have_text(text, timeout=60_000)
+
+    (broker := Broker(tmp_path)).start()
+    try:
+        broker.topic(1, "rept.local")
+        broker.topic(1, "rept.global").send((0, json.dumps(records.window(0)).encode()))
+        command = [REPT, "watch", "--brokers", broker.address, "--serve", 0]
+        with Background(tmp_path / "watch", *command) as watch:
+            page = open_page(watch.said(r"Page: (\S+)")[1])
+            status_becomes("Live")
+            for process in (family := broker.process.family()):
+                process.suspend()
+            status_becomes("Kafka is not answering")
+            for process in family:
+                process.resume()
+            status_becomes("Live")
+            broker.process.kill()
+            status_becomes("Kafka is not answering")
+            broker.start()
+            status_becomes("Live")
+    finally:
+        broker.process.kill()

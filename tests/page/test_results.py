@@ -105,3 +105,56 @@ def test_the_command_fails_in_one_line_and_harms_no_file(tmp_path, records):
     assert "cannot write" in rept("report", good, "-o", tmp_path / "no" / "a", status=1).stderr
     assert "would overwrite" in rept("report", good, "-o", good, status=2).stderr
     assert len(read_results([good]).windows) == 1
+
+
+@pytest.mark.parametrize("named_by", ["--explain-with", "an option", "an event", "standard input"])
+def test_the_page_never_replaces_an_input(named_by, tmp_path, records):
+    line = records.judged(0, *[records.event(0, ["a"])] * (named_by == "an event"))
+    for name in ("windows.jsonl", "flows.csv"):
+        before = records.write(tmp_path / name, [line]).read_text()
+    arguments = {
+        "--explain-with": ["windows.jsonl", "--explain-with", "./flows.csv --src 2"],
+        "an option": ["windows.jsonl", "--explain-with", "other.csv --exclude=@flows.csv"],
+        "an event": ["windows.jsonl"],
+        "standard input": ["-"],
+    }[named_by]
+    with (tmp_path / ("flows.csv" if "-" in arguments else "windows.jsonl")).open() as stdin:
+        done = rept("report", *arguments, "-o", "flows.csv", status=2, cwd=tmp_path, stdin=stdin)
+    assert "would overwrite" in done.stderr
+    assert (tmp_path / "flows.csv").read_text() == before
+
+
+def test_the_command_names_files_of_different_runs(tmp_path, records):
+    records.write(tmp_path / "windows.jsonl", [records.window(0)])
+    records.write(tmp_path / "hosts.jsonl", [records.node(0, "server", 35)])
+    done = rept("report", "windows.jsonl", "hosts.jsonl", cwd=tmp_path)
+    assert done.stderr.splitlines()[0] == (
+        "warning: hosts.jsonl and windows.jsonl are of different runs: in the window of "
+        "2026-01-01T00:00:00Z, server has 35 triangles in one and 90 in the other; "
+        "the node records of hosts.jsonl are left out"
+    )
+
+
+@pytest.mark.parametrize(
+    ("other", "evidence"),
+    [
+        (lambda made: [made.node(0, "server", 90), made.node(0, "b", 41)], "b has 41 triangles"),
+        (lambda made: [made.node(0, "b", 1)], "none of the top hosts"),
+        (lambda made: [made.node(7, "server", 90)], "no window in common"),
+        (lambda made: [made.window(0, records=5)], "90,000 records in one and 5"),
+        (lambda made: [made.window(1, seed=3)], "seed is 0 in one and 3"),
+        (lambda made: [], "is empty, though"),
+        (lambda made: [made.window(0), made.window(1)], None),
+        (lambda made: [made.node(0, "server", 90), made.node(7, "b", 99)], None),
+    ],
+    ids=range(8),
+)
+def test_what_tells_two_runs_apart(other, evidence, tmp_path, records):
+    first = records.write(tmp_path / "first", [records.window(0)])
+    results = read_results([first, records.write(tmp_path / "second", other(records))])
+    if evidence is None:
+        assert results.doubts == []
+    else:
+        (doubt,) = results.doubts
+        assert evidence in doubt and "first" in doubt and "second" in doubt
+        assert results.histories == {}

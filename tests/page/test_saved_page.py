@@ -3,28 +3,16 @@
 import io
 
 import numpy as np
-import pytest
 from matplotlib.image import imread
 from playwright.sync_api import expect
 from support import rept
+from support.charts import drag, hours_shown, plotted, position
 
 from rept._alerts.baseline import WARM_UP
 from rept._page import render as rendering
 from rept._page.chart_library import chart_library
-from rept._page.results import read_results
 
 INCOMPLETE = 0x9A, 0x62, 0x00
-
-
-@pytest.fixture
-def saved(tmp_path, records, open_page):
-    def saved(lines, title="", **options):
-        results = read_results([records.write(tmp_path / "results.jsonl", lines)])
-        path = tmp_path / "page.html"
-        path.write_text(rendering.render(results, title), encoding="utf-8")
-        return open_page(path.as_uri(), offline=True, **options)
-
-    return saved
 
 
 def day(records):
@@ -34,27 +22,14 @@ def day(records):
     ]
 
 
-def position(page, hour, hours=24):
-    box = page.locator("#triangles-chart .over").bounding_box()
-    return box["x"] + box["width"] * (hour + 0.5) / hours, box["y"] + box["height"] / 2
-
-
 def plotted_host(page):
-    return page.evaluate("charts.host.plot.data.find(t => t.name == 'line').y")
+    return plotted(page, "host")
 
 
 def pixels(page, chart, red, green, blue):
     """How many of a chart's pixels on the screen have about this colour."""
     image = imread(io.BytesIO(page.locator(f"#{chart}-chart").screenshot()))[..., :3] * 255
     return (np.abs(image - [red, green, blue]) < 8).all(axis=2).sum()
-
-
-def hours_shown(page):
-    """The length of each chart's time axis."""
-    return page.evaluate(
-        """Object.values(charts).map(({ plot }) => plot.layout.xaxis.range)
-          .map(([from, until]) => Math.round((new Date(until) - new Date(from)) / 3600_000))"""
-    )
 
 
 def test_from_edges_to_a_page_that_names_the_mesh(tmp_path, open_page):
@@ -64,7 +39,7 @@ def test_from_edges_to_a_page_that_names_the_mesh(tmp_path, open_page):
     (tmp_path / "edges.csv").write_text("src,dst,ts\n" + "".join(lines))
     counted = rept("count", "edges.csv", "--json", "--local", "hosts.jsonl", cwd=tmp_path)
     done = rept("report", "-", "hosts.jsonl", "-o", "a.html", input=counted.stdout, cwd=tmp_path)
-    assert done.stderr == "Wrote a.html: 20 windows, 1 alert\n"
+    assert done.stderr == "Wrote a.html: 20 windows, 1 event\n"
 
     page = open_page((tmp_path / "a.html").as_uri(), offline=True)
     expect(page.locator("#window-triangles")).to_have_text("221")
@@ -72,7 +47,9 @@ def test_from_edges_to_a_page_that_names_the_mesh(tmp_path, open_page):
     assert plotted_host(page) == [0] * 15 + [55] + [0] * 4
 
 
-def test_it_opens_on_the_latest_alert_with_every_chart_drawn(saved, records):
+def test_an_earlier_releases_results_open_on_the_latest_alert_with_every_chart_drawn(
+    saved, records
+):
     # Twice the resolution, at which a thin line has pixels of its pure colour.
     page = saved(day(records), device_scale_factor=2)
     expect(page.locator("#summary")).to_contain_text("24 windows of 1h · 1 alert")
@@ -80,6 +57,9 @@ def test_it_opens_on_the_latest_alert_with_every_chart_drawn(saved, records):
     expect(page.locator("#window-error")).to_contain_text("95% interval 917 to 1,117")
     expect(page.locator("#alert-text")).to_contain_text("Expected 300, score 14.2")
     expect(page.locator("#risen .name")).to_have_text(["peer-1", "peer-2"])
+    expect(page.locator("#event-summary")).to_have_text("1,017 triangles, against an expected 300")
+    expect(page.locator(".command")).to_have_count(0)
+    expect(page.locator("#event-no-command")).to_be_visible()
     assert pixels(page, "triangles", 0xD6, 0xE2, 0xF5) > 4 * 15_000, "the band is filled"
     assert pixels(page, "triangles", 0xCF, 0x35, 0x27) > 4 * 30, "the alert is marked"
     assert pixels(page, "edges", 0x0F, 0x85, 0x78) > 4 * 200
@@ -97,7 +77,7 @@ def test_an_incomplete_window_is_marked_everywhere(saved, records):
     expect(page.locator("#incomplete-key")).to_be_visible()
     expect(page.locator("#window-incomplete")).to_be_visible()
     expect(page.locator("#top").get_by_text("of an incomplete window")).to_be_visible()
-    expect(page.locator(".alert-item")).to_contain_text("Incomplete window")
+    expect(page.locator(".event")).to_contain_text("Incomplete window")
     page.keyboard.press("ArrowLeft")
     assert "incomplete" not in page.locator("#window").inner_text().lower()
     for chart in ("triangles", "edges", "nodes", "host"):
@@ -134,20 +114,18 @@ def test_choosing_a_window_lists_its_top_hosts(saved, records):
     expect(page.locator("#top .name")).to_have_text(["server", "host-6"])
     page.get_by_label("Earlier window").click()
     expect(page.locator("#top .name")).to_have_text(["server", "host-5"])
-    page.locator(".alert-item").click()
+    page.locator(".event").click()
     expect(page.locator("#top .name")).to_have_text(["server", "host-17"])
 
 
-def test_dragging_zooms_every_chart_and_a_double_click_undoes_it(saved, records):
+def test_dragging_zooms_every_chart_and_a_double_click_undoes_only_that(saved, records):
     page = saved(day(records))
-    page.mouse.move(*position(page, 4))
-    page.mouse.down()
-    page.mouse.move(*position(page, 10), steps=4)
-    page.mouse.up()
+    drag(page, 4, 10)
     assert hours_shown(page) == [6] * 4
     expect(page.locator("#window-time")).to_contain_text("17:00 to")
     page.mouse.dblclick(*position(page, 12))
     assert hours_shown(page) == [24] * 4
+    expect(page.locator("#window-time")).to_contain_text("17:00 to")
 
 
 def test_with_top_lists_alone_a_host_is_unknown_where_it_is_not_listed(saved, records):
@@ -170,9 +148,11 @@ def test_node_records_give_any_host_its_full_history(saved, records):
 
 def test_a_host_whose_records_did_not_fit_is_not_shown_as_zero(saved, records, monkeypatch):
     monkeypatch.setattr(rendering, "MOST_POINTS", 3)
-    nodes = [records.node(hour, node, 9) for hour in range(3) for node in ("quiet", "server")]
+    nodes = [
+        records.node(hour, *host) for hour in range(3) for host in [("quiet", 9), ("server", 90)]
+    ]
     page = saved([records.window(hour) for hour in range(3)] + nodes)
-    assert plotted_host(page) == [9, 9, 9]
+    assert plotted_host(page) == [90, 90, 90]
     page.get_by_label("Find a host").fill("quiet")
     page.keyboard.press("Enter")
     expect(page.locator("#host-note")).to_contain_text("no room")
@@ -188,7 +168,7 @@ def test_names_stay_text(saved, records):
         '$data "\\ &amp; ü',
     ]
     window = records.window(1, top=dict.fromkeys(names, 9.0), risen=names)
-    page = saved([records.window(0), window, records.node(0, names[3], 2)], title=names[0])
+    page = saved([records.window(0), window, records.node(1, names[3], 9)], title=names[0])
     expect(page.locator("#title")).to_have_text(names[0])
     expect(page.locator("#risen .name")).to_have_text(names)
     for index, name in enumerate(names):
@@ -209,7 +189,7 @@ def test_one_window_without_triangles(saved, records):
     window = records.window(0, triangles=0, low=0, high=0) | {"top": []}
     page = saved([window])
     expect(page.locator("#no-top")).to_be_visible()
-    expect(page.locator("#alerts-note")).to_contain_text(f"first {WARM_UP} windows")
+    expect(page.locator("#events-note")).to_contain_text(f"first {WARM_UP} windows")
 
 
 def test_at_phone_width_nothing_overflows_and_a_tap_chooses(saved, records):

@@ -51,7 +51,7 @@ class Chart {
   static all = [];
 
   /**
-   * `view` gives range(), chosen() and log(), and takes choose(time, reach), zoom(range) and
+   * `view` gives range(), chosen() and log(), and takes choose(time, reach), zoom(range), showAll() and
    * hover(index). `colours` names the CSS variables of the line and of its band.
    */
   constructor(container, view, colours) {
@@ -67,8 +67,9 @@ class Chart {
   }
 
   /**
-   * `length` is a slot's, in seconds. `times`, `values`, `incomplete`, `open` and the optional `low`, `high`
-   * and `ceiling` have an entry for each slot. `marks` lists [time, value, expected] for each alert.
+   * `length` is a slot's, in seconds. `times`, `values`, `incomplete`, `open` and the optional `learning`,
+   * `low`, `high`, `usual` and `ceiling` have an entry for each slot. `marks` lists [time, value, kind,
+   * expected], where `kind` is as markOf gives it.
    */
   show(data) {
     this.data = data;
@@ -88,7 +89,7 @@ class Chart {
   }
 
   draw(width, height) {
-    const { times, length, values, incomplete, open, low = [], high = [], ceiling = [], marks = [] } = this.data;
+    const { times, length, values, incomplete, open, learning = [], usual = [], low = [], high = [], ceiling = [], marks = [] } = this.data;
     const [from, until] = this.range;
     const pixels = width - MARGIN.l - MARGIN.r;
     // With one more slot on each side, lines run to the chart's edges.
@@ -96,7 +97,7 @@ class Chart {
     const log = this.view.log();
     // asinh is logarithmic, but has room for zero.
     const scaled = (value) => (log && value !== null ? Math.asinh(value) : value);
-    const largest = shown.reduce((most, at) => Math.max(most, values[at], high[at] ?? 0, ceiling[at] ?? 0), 4);
+    const largest = shown.reduce((most, at) => Math.max(most, values[at], high[at] ?? 0, usual[at] ?? 0, ceiling[at] ?? 0), 4);
     const top = largest * (log ? 1.5 : 1.08);
 
     const trace = (name, points, style) => ({
@@ -126,8 +127,11 @@ class Chart {
     const marked = new Set(alerts.map(([time]) => time));
     // Marks of full size would hide the line once they are as dense as they are wide.
     const crowded = alerts.length * 10 > pixels;
-    const expected = alerts.filter((mark) => !crowded && mark.length > 2).map(([time, , value]) => [time, value]);
+    const expected = alerts.filter((mark) => !crowded && mark[3] !== undefined).map(([time, , , value]) => [time, value]);
+    const marksOf = (kind, name) =>
+      trace(kind, alerts.filter((mark) => mark[2] === kind), dots(crowded ? 5.5 : 10, name, { line: { width: crowded ? 0.8 : 1.5, color: colour("--card") } }));
     const traces = [
+      areas("learning", runs(shown, (at) => learning[at]).map((run) => steps(run, () => top)), { fillcolor: colour("--learning") }),
       // The outline keeps one incomplete window visible among thousands.
       areas("incomplete", runs(shown, (at) => incomplete[at]).map((run) => steps(run, () => top)), {
         line: { width: 1, color: colour("--incomplete") },
@@ -137,11 +141,13 @@ class Chart {
       areas("band", runs(closed, (at) => high[at] != null).map((run) => [...along(run, high), ...along(run, low).reverse()]), {
         fillcolor: colour(this.colours.band ?? "--band"),
       }),
+      trace("usual", usual.length ? along(closed, usual) : [], { mode: "lines", line: { width: 1.5, dash: "2px,3px", color: colour("--soft") } }),
       trace("line", along(closed, values), { mode: "lines", line: { width: 1.5, color: colour(this.colours.line) } }),
       trace("points", along(dotted, values), dots(4, this.colours.line)),
       trace("open", along(growing, values), dots(growing.map((at) => (marked.has(times[at]) ? 15 : 8)), this.colours.line, { symbol: "circle-open", opacity: 1, line: { width: 2 } })),
       trace("expected", expected, dots(8, "--alert", { symbol: "line-ew", line: { width: 2, color: colour("--alert") } })),
-      trace("alerts", alerts, dots(crowded ? 5.5 : 10, "--alert", { line: { width: crowded ? 0.8 : 1.5, color: colour("--card") } })),
+      marksOf("silenced", "--soft"),
+      marksOf("alerts", "--alert"),
     ];
     const ticks = valueTicks(top, Math.floor((height - MARGIN.t - MARGIN.b) / 24), log);
     const layout = {
@@ -187,7 +193,7 @@ class Chart {
 
   listen() {
     const { over, view } = this;
-    let pressedAt = null;
+    let [pressedAt, zoomed, touched] = [null, false, false];
     const dragged = ({ clientX }) =>
       pressedAt !== null && Math.abs(clientX - pressedAt) >= DRAG_PIXELS ? [pressedAt, clientX].map((x) => this.timeAt(x)).sort((a, b) => a - b) : null;
     const point = (time, selected) => {
@@ -205,16 +211,19 @@ class Chart {
     over.onpointermove = (event) => this.range && point(this.timeAt(event.clientX), dragged(event));
     over.onpointerup = (event) => {
       if (pressedAt === null) return;
-      const [selected, time] = [dragged(event), this.timeAt(event.clientX)];
-      pressedAt = null;
+      const selected = dragged(event);
+      [pressedAt, zoomed, touched] = [null, Boolean(selected), event.pointerType === "touch"];
       point();
       if (selected) view.zoom(selected);
-      else view.choose(time, ((event.pointerType === "touch" ? 14 : 4) * (this.range[1] - this.range[0])) / over.clientWidth);
+    };
+    over.onclick = ({ clientX, detail }) => {
+      if (zoomed || detail > 1 || !this.range) return;
+      view.choose(this.timeAt(clientX), ((touched ? 14 : 4) * (this.range[1] - this.range[0])) / over.clientWidth);
     };
     over.onpointerleave = over.onpointercancel = () => {
       pressedAt = null;
       point();
     };
-    over.ondblclick = () => view.zoom(null);
+    over.ondblclick = () => view.showAll();
   }
 }

@@ -1,9 +1,12 @@
 // The results, and what can be said about one host from them.
 
-function unpack([start, end, triangles, low, high, exact, complete, capped, records, edges, nodes, transitivity, m, c, top, alert, explain, until, since]) {
+function unpack([start, end, triangles, low, high, exact, complete, capped, records, edges, nodes, transitivity, m, c, top, alert, explain, until, since, ...signals]) {
+  const [ready = null, expected = null, newEdges = null, newTriangles = null, newExact = null, events = []] = signals;
   return {
     key: start ?? 0,
     start, end, triangles, low, high, exact, complete, capped, records, edges, nodes, transitivity, m, c, top, explain, until, since,
+    ready, expected, newEdges, newTriangles, newExact,
+    events: events.map(unpackReport),
     open: until !== null,
     alert: alert && { expected: alert[0], score: alert[1], nodes: alert[2] },
   };
@@ -21,7 +24,7 @@ class Model {
     for (const record of rows.map(unpack)) this.byKey.set(record.key, record);
     for (const key of this.byKey.keys()) if (key < oldest) this.byKey.delete(key);
     this.windows = [...this.byKey.values()].sort((a, b) => a.key - b.key);
-    this.alerts = this.windows.filter((record) => record.alert);
+    this.marked = this.windows.filter((record) => markOf(record));
     const first = this.windows[0];
     this.length = first && first.start !== null ? first.end - first.start : null;
     // The time from one start to the next, which is shorter than a window if they overlap.
@@ -29,12 +32,14 @@ class Model {
     this.closed = this.windows.filter((record) => !record.open);
     // Of the open windows, the one that closes next.
     this.current = this.windows.find((record) => record.open && !(record.key < this.closed.at(-1)?.key));
-    // Overlapping windows repeat an alert. The one with the highest score stands for its event.
-    const events = new Map();
-    for (const record of this.alerts) {
-      if (!(events.get(record.since)?.alert.score >= record.alert.score)) events.set(record.since, record);
+    this.latest = this.current ?? this.windows.at(-1);
+    this.events = joinEvents(this.windows, this.closed.at(-1));
+    // Earlier releases wrote alerts only.
+    this.noun = this.windows.some((record) => record.ready !== null) ? "event" : "alert";
+    this.hosts = new Set();
+    for (const { top, alert, events } of this.windows) {
+      for (const list of [top, alert?.nodes ?? [], ...events.map((report) => report.nodes)]) for (const [node] of list) this.hosts.add(node);
     }
-    this.events = [...events.values()];
 
     // A window without edges has no record. Zeros at both ends of a gap keep lines from bridging it.
     this.times = [];
@@ -65,19 +70,24 @@ class Model {
     return this.slots.map((record) => (record ? record[field] : 0));
   }
 
-  /** The window nearest to a time. An alert within `reach` seconds wins, as it is the likely aim. */
+  /** The expected triangles of each slot, where the signals gave any. */
+  usual() {
+    return this.slots.map((record) => record?.expected ?? null);
+  }
+
+  /** A chart's marks: on the windows in which an event fired, or only one with this signal. */
+  marks(field, signal) {
+    return this.marked
+      .map((record) => [record.start, record[field], markOf(record, signal), signal ? undefined : record.alert?.expected])
+      .filter(([, value, kind]) => kind && value !== null);
+  }
+
+  /** The window nearest to a time. A marked one within `reach` seconds wins, as it is the likely aim. */
   nearest(time, reach) {
     const distance = (record) => Math.abs(record.key - time);
     const closest = (records) => records.reduce((a, b) => (distance(b) < distance(a) ? b : a));
-    const alerts = this.alerts.filter((record) => distance(record) <= reach);
-    return closest(alerts.length ? alerts : this.windows);
-  }
-
-  listedHosts() {
-    const hosts = new Set();
-    for (const { alert } of this.alerts) for (const [node] of alert.nodes) hosts.add(node);
-    for (const { top } of this.windows) for (const [node] of top) hosts.add(node);
-    return hosts;
+    const marked = this.marked.filter((record) => distance(record) <= reach);
+    return closest(marked.length ? marked : this.windows);
   }
 
   /**
@@ -88,7 +98,7 @@ class Model {
     const complete = new Set(covered);
     const recorded = new Map();
     for (let at = 0; at < points.length; at += 4) recorded.set(points[at], points.slice(at + 1, at + 4));
-    const history = { triangles: [], low: [], high: [], ceiling: [], named: new Set(), unknown: 0, seen: 0 };
+    const history = { triangles: [], low: [], high: [], ceiling: [], named: new Map(), unknown: 0, seen: 0 };
     const isHost = ([node]) => node === host;
 
     for (const record of this.slots) {
@@ -96,7 +106,9 @@ class Model {
       if (record) {
         const risen = record.alert?.nodes.find(isHost);
         const listed = risen ?? record.top.find(isHost);
-        if (risen) history.named.add(record);
+        const naming = record.events.filter((report) => report.nodes.some(isHost));
+        const mark = markOf({ events: naming, alert: risen });
+        if (mark) history.named.set(record, mark);
         if (recorded.has(record.key)) {
           [triangles, low, high] = recorded.get(record.key);
         } else if (listed) {

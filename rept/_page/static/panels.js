@@ -1,8 +1,6 @@
-// The text parts of the page. Everything from the data is set as text, never as markup.
+// The heading, the readouts, and the card of the chosen window. Everything from the data is set as text.
 
-const MOST_ALERTS_LISTED = 300;
-
-function showSummary({ windows, closed, current, events, length, step }) {
+function showSummary({ windows, closed, current, events, noun, length, step }) {
   if (!windows.length) return setText("summary", "Triangles per window");
   if (length === null) return setText("summary", "One window that holds all the input");
   const span = `${moment(windows[0].start, length)} to ${moment(windows.at(-1).end, length)} UTC`;
@@ -10,7 +8,7 @@ function showSummary({ windows, closed, current, events, length, step }) {
   const parts = [
     `${counted(closed.length, "window")} of ${duration(length)}${step < length ? `, starting every ${duration(step)}` : ""}`,
     incomplete && `${number(incomplete)} incomplete`,
-    counted(events.length, "alert"),
+    counted(events.length, noun),
     span,
     current && `open window: ${counted(current.triangles, "triangle")} until ${clock(current.until, current)}`,
   ];
@@ -29,11 +27,49 @@ function errorText({ exact, low, high }) {
   return exact ? "exact" : `95% interval ${number(low)} to ${number(high)}`;
 }
 
-function showWindow(record, chooseHost) {
+function showLegend({ windows, current, noun }) {
+  const keys = {
+    "band-key": (record) => !record.exact,
+    "usual-key": (record) => record.expected !== null,
+    "expected-key": (record) => record.alert,
+    "silenced-key": (record) => markOf(record) === "silenced",
+    "learning-key": (record) => record.ready === false,
+    "incomplete-key": (record) => !record.complete,
+    fresh: (record) => record.newTriangles !== null,
+  };
+  for (const [id, test] of Object.entries(keys)) byId(id).hidden = !windows.some(test);
+  byId("open-key").hidden = !current;
+  setText("mark-key", noun === "event" ? "Event" : "Alert");
+}
+
+const newCount = (record, field) => record[field] !== null && (record.newExact ? "" : "≈ ") + number(record[field]);
+
+/** The figures at the cursor's slot, or at the chosen window when the cursor is elsewhere. */
+function showReadouts(hovered) {
+  const at = hovered ?? model.slots.indexOf(shown.record);
+  if (!(at in model.slots)) return;
+  const record = model.slots[at];
+  const when = record ? heading(record) : period({ start: model.times[at], end: model.times[at] + model.length });
+  const usual = record && !record.open && record.expected !== null ? ` · usual ${number(record.expected)}` : "";
+  const judged = usual + (record?.alert ? ` · alert, expected ${number(record.alert.expected)}` : "");
+  showText("triangles-readout", `${when} · ${record ? `${number(record.triangles)}, ${errorText(record)}${judged}` : "no edges"}`);
+  showText("fresh-readout", record ? newCount(record, "newTriangles") || "not known" : "0");
+  showText("edges-readout", record ? about(record) + number(record.edges) : "0");
+  showText("nodes-readout", record ? about(record) + number(record.nodes) : "0");
+  const count = hostHistory?.triangles[at];
+  if (count === undefined) return;
+  showText("host-readout", `${when} · ${count === null ? `at most ${number(hostHistory.ceiling[at])}` : counted(count, "triangle")}`);
+}
+
+function showWindow(record) {
   const { alert, top } = record;
   byId("window").classList.toggle("alerting", Boolean(alert));
   byId("window").classList.toggle("incomplete", !record.complete);
-  setText("window-time", period(record));
+  showText("window-time", period(record));
+  // A disabled button would lose the focus.
+  byId("earlier").ariaDisabled = record === model.windows[0];
+  byId("later").ariaDisabled = record === model.windows.at(-1);
+  byId("window-learning").hidden = record.ready !== false || record.start === null;
   byId("window-open").hidden = !record.open;
   setText("window-open", record.open ? `Still open: counted until ${clock(record.until, record)}.` : "");
   setText("window-triangles", number(record.triangles));
@@ -43,6 +79,8 @@ function showWindow(record, chooseHost) {
     ["Records", record.records !== null && number(record.records)],
     ["Edges", about(record) + number(record.edges)],
     ["Hosts", about(record) + number(record.nodes)],
+    ["New triangles", newCount(record, "newTriangles")],
+    ["New edges", newCount(record, "newEdges")],
     ["Transitivity", record.transitivity !== null && about(record) + Number(record.transitivity.toPrecision(2))],
     ["m, c", !record.exact && record.m !== null && `${record.m}, ${record.c}`],
   ];
@@ -59,75 +97,21 @@ function showWindow(record, chooseHost) {
       raisedEarly(record) ? ` First raised at ${clock(record.since, record)}.` : "",
     );
   }
-  showExplain(record.explain);
-  fillHosts(byId("risen"), (alert?.nodes ?? []).map(([node, triangles, expected]) => [node, expected, triangles]), chooseHost);
-  fillHosts(byId("top"), top, chooseHost);
+  showExplain(byId("alert-explain"), record.explain);
+  fillHosts(byId("risen"), (alert?.nodes ?? []).map(([node, triangles, expected]) => [node, expected, triangles]));
+  fillHosts(byId("top"), top);
   byId("no-top").hidden = top.length > 0;
 }
 
-function showExplain(explain) {
-  const [command, address] = explain ?? ["", null];
-  byId("explain").hidden = !explain;
-  Object.assign(byId("draw"), { hidden: !address, href: address ?? "" });
-  setText("command", command);
-  setText("copy", "Copy the command");
-  byId("copy").onclick = async () => {
-    getSelection().selectAllChildren(byId("command"));
-    const copied = await navigator.clipboard?.writeText(command).then(() => true, () => false);
-    setText("copy", copied ? "Copied" : "Selected: now copy it");
-  };
-}
-
 /** Each row is a name and its figures; the last figure also sets the length of a bar. */
-function fillHosts(table, rows, chooseHost) {
+function fillHosts(table, rows) {
   const largest = rows.reduce((most, row) => Math.max(most, row.at(-1)), 1);
-  const body = document.createDocumentFragment();
-  for (const [node, ...figures] of rows) {
-    const name = element("td", {}, element("button", { className: "name", title: node }, node));
-    const row = element("tr", { onclick: () => chooseHost(node) }, name, ...figures.map((figure) => element("td", {}, number(figure))));
+  const rowOf = ([node, ...figures]) => {
+    const cells = [keyedButton(node, { className: "name", title: node }, node), ...figures.map(number)];
+    const row = element("tr", { ariaCurrent: node === shown.host, onclick: () => chooseHost(node) }, ...cells.map((cell) => element("td", {}, cell)));
     row.style.setProperty("--share", figures.at(-1) / largest);
-    body.append(row);
-  }
+    return row;
+  };
+  fill(table.tBodies[0], rows.map(rowOf));
   table.hidden = !rows.length;
-  table.tBodies[0].replaceChildren(body);
-}
-
-function showAlerts({ events: alerts, closed: windows }, chooseWindow) {
-  let note = "Latest first";
-  if (alerts.length > MOST_ALERTS_LISTED) note = `The latest ${MOST_ALERTS_LISTED}; the chart marks all ${number(alerts.length)}`;
-  if (!alerts.length) note = windows.length > 12 ? "None in these windows" : "None. A stream's first 12 windows only teach the baseline";
-  setText("alerts-note", note);
-  const items = alerts.slice(-MOST_ALERTS_LISTED).reverse().map((record) => {
-    const { expected, nodes } = record.alert;
-    const item = element(
-      "button",
-      { className: "alert-item", onclick: () => chooseWindow(record) },
-      element("strong", {}, period(record)),
-      raisedEarly(record) ? element("span", {}, `${record.open ? "Early alert" : "First raised"} at ${clock(record.since, record)}`) : "",
-      record.complete ? "" : element("span", { className: "lacking" }, "Incomplete window"),
-      element("span", {}, element("b", {}, number(record.triangles)), ` triangles, expected ${number(expected)}`),
-      element("span", { className: "name" }, nodes.slice(0, 4).map(([node]) => node).join(", ")),
-    );
-    item.dataset.key = record.key;
-    return item;
-  });
-  byId("alert-list").replaceChildren(...items);
-}
-
-function markChoices(record, host) {
-  for (const item of byId("alert-list").children) item.setAttribute("aria-current", Number(item.dataset.key) === record.key);
-  for (const row of document.querySelectorAll("tbody tr")) row.setAttribute("aria-current", row.firstChild.textContent === host);
-}
-
-function hostNote({ unknown, seen, named }, windows, { live, leftOut }) {
-  const events = new Set([...named].map((record) => record.since)).size;
-  const alerts = events ? ` Named in ${counted(events, "alert")}.` : "";
-  if (!unknown) return `In a triangle in ${number(seen)} of ${counted(windows, "window")}.${alerts}`;
-  let remedy = "For full histories, give rept report the node records of --local FILE.jsonl too.";
-  if (leftOut) remedy = "This page had no room for every host's node records, and holds none for this name.";
-  if (live) remedy = "The server holds no node records for those windows.";
-  return (
-    `Known in ${number(windows - unknown)} of ${counted(windows, "window")}. In the others this host is not ` +
-    `among the top hosts, so its count lies somewhere in the grey area.${alerts} ${remedy}`
-  );
 }
