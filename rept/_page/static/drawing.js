@@ -59,6 +59,13 @@ function drawGraph() {
   const most = Math.max(1, ...hosts.map((host) => host.triangles));
   byId("hosts").append(...hosts.map((host) => (host.shape = drawHost(host, 4 + 5 * Math.sqrt(host.triangles / most)))));
   byId("graph").setAttribute("viewBox", `${-reach} ${-reach} ${2 * reach} ${2 * reach}`);
+  byId("graph").style.setProperty("--size", `${2 * reach}px`);
+}
+
+/** On a narrow screen the graph is larger than its frame, and starts with its middle in view. */
+function centreGraph() {
+  const frame = byId("frame");
+  frame.scrollLeft = (frame.scrollWidth - frame.clientWidth) / 2;
 }
 
 function showLegend() {
@@ -74,7 +81,7 @@ function drawHost(host, size) {
   const leftward = Math.cos(host.angle) < -1e-9;
   const along = { x: (leftward ? -1 : 1) * (size + 4), "text-anchor": leftward ? "end" : "start", transform: `rotate(${(host.angle / TURN) * 360 + (leftward ? 180 : 0)})` };
   const label = shape("text", host.angle === null ? { y: size + 12, "text-anchor": "middle" } : along, host.label);
-  const hint = shape("title", {}, `${host.name}: ${counted(host.triangles, "triangle")}`);
+  const hint = shape("title", {}, `${host.name}: ${counted(host.triangles, "shared triangle")}`);
   const group = shape("g", { class: host.named ? "host named" : host.triangles ? "host" : "host peer", transform: `translate(${host.x} ${host.y})` }, hint, shape("circle", { r: size }), label);
   group.onclick = () => choose(host === chosen ? null : host);
   group.onpointerenter = () => highlight(host);
@@ -146,7 +153,7 @@ function choose(host) {
     : hosts.map((each) => [each, each.triangles, number(each.partners.size), number([...each.partners.values()].filter((link) => link.mark === "new").length)]);
   rows.sort((a, b) => (host ? 0 : b[0].named - a[0].named) || b[1] - a[1]);
   const most = Math.max(1, ...rows.map((row) => row[1]));
-  const heads = host ? ["Partner", "Triangles", "First contact"] : ["Host", "Triangles", "Links"];
+  const heads = host ? ["Partner", "Triangles on link", "First contact"] : ["Host", "Shared triangles", "Links"];
   if (data.marked) heads.push("New");
   byId("list").tHead.replaceChildren(element("tr", {}, ...heads.map((text) => element("th", {}, text))));
   byId("list").tBodies[0].replaceChildren(
@@ -199,6 +206,7 @@ drawGraph();
 showLegend();
 drawArrivals();
 byId("order").hidden = !links.length;
+new ResizeObserver(centreGraph).observe(byId("graph"));
 byId("moment").max = STEPS;
 byId("moment").oninput = ({ target }) => (pause(), showUpTo(target.valueAsNumber));
 byId("play").onclick = () => (playing === null ? play() : pause());

@@ -5,6 +5,7 @@ const TURN = 2 * Math.PI;
 const FEWEST_ON_RING = 3;
 const MOST_ON_RING = 80;
 const HOST_SPACING = 17;
+const PHONE_WIDTH = 600;
 const LETTER_WIDTH = 7.9;
 
 /** Gives each host `inner`, `angle`, `x` and `y`, and returns the radius that the drawing needs. */
@@ -16,7 +17,7 @@ function arrange(hosts) {
   for (const host of [...centre, ...ring]) host.inner = true;
   centre.forEach((host, at) => Object.assign(host, { x: 0, y: 70 * (at - (centre.length - 1) / 2), angle: null }));
 
-  const radius = Math.max(230, (ring.length * HOST_SPACING) / TURN);
+  const radius = Math.max(innerWidth < PHONE_WIDTH ? 100 : 230, (ring.length * HOST_SPACING) / TURN);
   place(ring, radius, -TURN / 4);
   const outside = hosts.filter((host) => !host.inner);
   if (!outside.length) return radius + labelRoom(ring);
