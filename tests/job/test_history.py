@@ -77,8 +77,8 @@ def await_checkpoint(run):
     def counts():
         return request(run.job.cluster, f"/jobs/{run.job.id}/checkpoints")["counts"]
 
-    begun = counts()["total"]
-    run.until(lambda: (now := counts())["completed"] + now["failed"] > begun, "a checkpoint")
+    begun = (now := counts())["completed"] + now["in_progress"]
+    run.until(lambda: counts()["completed"] > begun, "a checkpoint")
 
 
 def check_goes_on_in_count(history, folder, first):

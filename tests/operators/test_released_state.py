@@ -72,9 +72,9 @@ def test_a_state_from_before_the_signals_keeps_its_baseline_and_learns_for_twelv
     pipeline, messages, case = restored("8a0929f", name, more)
     send(pipeline, messages, case["cut"], len(messages))
 
-    # The window that alerts is open in the stored state.
     alerting = pipeline.output[Output.ALERTS][0]
     assert alerting["alert"] == case["answers"]["alerts"][0]["alert"]
     ready = [record["ready"] for record in pipeline.windows]
-    assert ready == [False] * 12 + [True] * (len(ready) - 12) and ready[-1]
+    # The last 17 begin with the window that is open in the state. Any before it were under way.
+    assert ready[-17:] == [False] * 12 + [True] * 5 and not any(ready[:-17])
     assert [record["expected"] is not None for record in pipeline.windows] == ready
