@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from rept._model.escaping import printable
-from rept._output.times import Record
+from rept._model.times import Record
 
 _NAMED = 8
 

@@ -14,8 +14,8 @@ from typing import Any
 from rept._formats.options import ReadOptions
 from rept._model.errors import ReptError, UsageError
 from rept._model.settings import format_duration
+from rept._model.times import seconds_of
 from rept._output.commands import explain_command, question
-from rept._output.times import seconds_of
 
 Record = dict[str, Any]
 

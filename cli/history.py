@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 from rept._formats.options import ReadOptions
 from rept._model.errors import ReptError, UsageError
 from rept._model.settings import Settings
-from rept._output.times import Record, iso_time, seconds_of
+from rept._model.times import Record, iso_time, seconds_of
 from rept.cli.options import PATH, option
 from rept.cli.terminal import counted, note, warn
 

@@ -10,9 +10,9 @@ from kafka import TopicPartition
 
 from rept._model.errors import ReptError
 from rept._model.silences import Silence
+from rept._model.times import Record
 from rept._notify.outbox import Notice
 from rept._output.published_events import Silencer, is_event, time_of
-from rept._output.times import Record
 from rept.job.kafka.clients import Kafka
 from rept.job.kafka.topic_reader import TopicReader
 

@@ -3,10 +3,10 @@
 import time
 from collections.abc import Sequence
 
+from rept._model.times import Record, iso_time, seconds_of
 from rept._notify.receiver import Receiver
 from rept._notify.webhook import Endpoint
 from rept._notify.wording import worded
-from rept._output.times import Record, iso_time, seconds_of
 
 _LEASE_SECONDS = 3_600
 """How long an alert outlives its last renewal, so that a restart does not resolve it."""

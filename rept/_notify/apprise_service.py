@@ -6,9 +6,9 @@ import re
 import apprise
 
 from rept._model.errors import UsageError
+from rept._model.times import Record
 from rept._notify.receiver import DownError, Receiver, RefusedError, failure
 from rept._notify.wording import worded
-from rept._output.times import Record
 
 # Apprise tells a refusal from an outage only in its log. tests/notify pins its spellings.
 _HTTP_STATUS = re.compile(r"\berror=(\d{3})\b")

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
+from rept._model.times import Record, seconds_of
 from rept._output.published_events import time_of
-from rept._output.times import Record, seconds_of
 
 _HOUR, _DAY = 3_600, 86_400
 SETTLE_SECONDS = 20

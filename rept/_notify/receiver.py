@@ -5,7 +5,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from http.client import responses
 
-from rept._output.times import Record
+from rept._model.times import Record
 
 _PASSING = (408, 425, 429)
 

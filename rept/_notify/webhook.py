@@ -9,8 +9,8 @@ import urllib3
 from urllib3 import exceptions
 
 from rept._model.errors import UsageError
+from rept._model.times import Record
 from rept._notify.receiver import DownError, Receiver, failure
-from rept._output.times import Record
 
 _TIMEOUT_SECONDS = 10
 _CAUSES = {

@@ -4,7 +4,7 @@ import re
 from typing import NamedTuple
 
 from rept._model.escaping import printable
-from rept._output.times import Record
+from rept._model.times import Record
 
 _NAMED = 8
 _LONGEST_NAME, _LONGEST_SUMMARY = 64, 320

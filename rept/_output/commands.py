@@ -7,7 +7,7 @@ import re
 from collections.abc import Iterable, Sequence
 
 from rept._model.settings import format_duration
-from rept._output.times import iso_time
+from rept._model.times import iso_time
 
 WITH_PEERS = ("--peers", "1000")
 """What the command of a `fan` event adds, since a sweep or a flood makes no triangles."""

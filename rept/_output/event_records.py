@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 from rept._model.escaping import printable
 from rept._model.schema import SCHEMA
+from rept._model.times import Record, iso_time
 from rept._output.commands import WITH_PEERS, explain_command, question
-from rept._output.times import Record, iso_time
 from rept._signals.events import NORMAL, RISEN_FROM, Event, Host, Moment
 from rept._signals.judge import FAN, MESH, SIGNALS, SURGE
 from rept._signals.new_triangles import MOST_HOSTS

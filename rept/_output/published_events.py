@@ -6,7 +6,7 @@ from typing import Any, Literal, NotRequired, TypedDict
 import msgspec
 
 from rept._model.silences import Silence, covers
-from rept._output.times import Record, seconds_of
+from rept._model.times import Record, seconds_of
 
 _MOST_REMEMBERED = 1_000
 

@@ -12,7 +12,7 @@ from rept._core.shard import Partial
 from rept._model.observed import Degrees, HostCounts, Observed
 from rept._model.schema import SCHEMA
 from rept._model.settings import Settings
-from rept._output.times import Record, iso_time
+from rept._model.times import Record, iso_time
 
 __all__ = ["Record", "heading", "iso_time", "leading_nodes", "node_lines", "summarised"]
 

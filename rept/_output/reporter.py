@@ -11,9 +11,9 @@ from rept._core.estimates import WindowEstimate
 from rept._model.edges import SECOND
 from rept._model.observed import Observed
 from rept._model.settings import Settings
+from rept._model.times import Record, iso_time
 from rept._output.event_records import event_record
 from rept._output.records import heading
-from rept._output.times import Record, iso_time
 from rept._signals import silencing
 from rept._signals.events import Event, Moment, Tracker
 from rept._signals.judge import Judge, Learned, surge_of

@@ -4,8 +4,8 @@ import re
 from collections.abc import Callable, Sequence
 from typing import Any, Protocol
 
+from rept._model.times import seconds_of
 from rept._output.commands import WITH_PEERS, question
-from rept._output.times import seconds_of
 from rept._page.rows import EventRow, Explain, WindowRow
 
 _EVIDENCE = re.compile(

@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from rept._model.escaping import printable
-from rept._output.times import iso_time
+from rept._model.times import iso_time
 from rept._page.rows import WindowRow
 
 POINT_SIZE = 4

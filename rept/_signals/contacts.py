@@ -14,7 +14,7 @@ from rept._core.neighbourhood import NEW, ROUTINE, UNKNOWN, Mesh, spool_error
 from rept._core.node_index import NodeIndex
 from rept._core.pair_memory import NEVER, prints_of, unpacked
 from rept._model.edges import MAX_TIME, SECOND, EdgeBatch, Int64s
-from rept._output.times import iso_time
+from rept._model.times import iso_time
 from rept._signals.history import HistoryFile
 from rept._signals.new_edges import HOUR, REMEMBERED_HOURS
 

@@ -10,8 +10,8 @@ from support.planted import csv_of, during, mesh, routine
 from rept._model.errors import UsageError
 from rept._model.settings import Settings
 from rept._model.silences import covers, parse_silence
+from rept._model.times import seconds_of
 from rept._output.published_events import Silencer
-from rept._output.times import seconds_of
 from rept.cli.table import Printer
 
 STEPS = [{}, {"every_seconds": 600}, {"slide_seconds": 1800, "every_seconds": 900}]

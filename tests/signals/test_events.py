@@ -7,7 +7,7 @@ from support.planted import HOUR, START, during, mesh, routine, sweep
 from support.slow_windows import counted
 
 from rept._model.settings import Settings
-from rept._output.times import iso_time, seconds_of
+from rept._model.times import iso_time, seconds_of
 
 MODES = [{}, {"m": 4, "c": 4}, {"method": "exact"}, {"memory": 2_000_000}]
 

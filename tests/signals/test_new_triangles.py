@@ -11,7 +11,7 @@ from support.planted import HOUR, START, during, mesh, routine
 from support.slow_windows import counted
 
 from rept._model.settings import Settings
-from rept._output.times import seconds_of
+from rept._model.times import seconds_of
 
 DAY = 24 * HOUR
 MODES = [{}, {"m": 3, "c": 5}, {"method": "exact"}, {"budget": 8, "c": 2}, {"memory": 2_000_000}]

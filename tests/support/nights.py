@@ -6,7 +6,7 @@ import random
 from rept._counting import Counting
 from rept._model.settings import Settings
 from rept._model.silences import parse_silence
-from rept._output.times import iso_time
+from rept._model.times import iso_time
 from support.planted import during, mesh, routine
 from support.slow_windows import batch_of
 
