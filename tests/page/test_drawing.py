@@ -175,6 +175,7 @@ def test_one_click_in_the_demo_draws_its_mesh(open_page, tmp_path):
         demo.said("The traffic has ended")
         expect(page.locator("#summary")).to_contain_text("24 windows")
         expect(page.locator("#status")).to_have_text("Live")
+        page.locator(".event", has_text="Surge").click()
         alert = next(w["alert"] for w in json_lines(demo.stdout) if w["alert"] and "until" not in w)
         with page.context.expect_page(timeout=60_000) as opened:
             page.get_by_role("link", name="Draw the mesh").click()
