@@ -8,9 +8,9 @@ from typing import Any
 
 import click
 
-from rept._alerts.events import Event, Events
+from rept._alerts.groups import AlertGroup, AlertGroups
 from rept._model.escaping import printable
-from rept._page.rows import event_of, window_row
+from rept._page.rows import group_of, window_row
 from rept.cli.event_lines import EventLines, host_list
 from rept.cli.explaining import Explainer
 from rept.cli.terminal import erase_passing, note, show_in_passing
@@ -43,7 +43,7 @@ class Printer:
         self._as_json, self._live, self._explainer = as_json, live, explainer
         self._latest_only, self._styled = latest_only, sys.stdout.isatty()
         self._room = shutil.get_terminal_size((140, 24)).columns - len(_HEAD)
-        self._events, self._headed = Events(), False
+        self._groups, self._headed = AlertGroups(), False
         self._event_lines, self._told_of_learning = EventLines(), False
         self._until: str | None = None
         self._latest: Record | None = None
@@ -53,8 +53,8 @@ class Printer:
     def show(self, record: Record) -> None:
         running = "until" in record
         self.windows += not running
-        event = event_of(window_row(record), self._events) if record.get("alert") else None
-        news = event is not None and (event.alerts if running else event.window_alerts) == 1
+        group = group_of(window_row(record), self._groups) if record.get("alert") else None
+        news = group is not None and (group.alerts if running else group.window_alerts) == 1
         told = [] if self._as_json else [*self._event_lines.of(record)]
         if self._as_json:
             lines = [json.dumps(record)]
@@ -71,10 +71,10 @@ class Printer:
                 self._style(line.text, fg=line.colour, bold=bool(line.event), dim=line.dim or None)
             )
         style = {"dim": True} if _alert_is_silenced(record) else {"fg": "red", "bold": news or None}
-        if event and news and not self._as_json:
-            lines.append(self._style(_alert(record, event), **style))
-        elif event and not (running or self._as_json):
-            lines.append(self._style(f"  The alert of {_clock(event.since)} goes on.", **style))
+        if group and news and not self._as_json:
+            lines.append(self._style(_alert(record, group), **style))
+        elif group and not (running or self._as_json):
+            lines.append(self._style(f"  The alert of {_clock(group.since)} goes on.", **style))
         for each in (line.event for line in told if line.event):
             # An alert's own command shows the same window and hosts, but not a fan's peers.
             alike = "surge" in each["signals"] and "fan" not in each["signals"]
@@ -185,12 +185,12 @@ def _clock(seconds: float) -> str:
     return datetime.fromtimestamp(seconds % 86_400, UTC).strftime("%H:%M:%S")
 
 
-def _alert(record: Record, event: Event) -> str:
+def _alert(record: Record, group: AlertGroup) -> str:
     alert, title = record["alert"], "ALERT"
     if "until" in record:
-        title = f"EARLY ALERT at {_clock(event.since)}"
-    elif event.alerts > 1:
-        title = f"ALERT, first raised at {_clock(event.since)}"
+        title = f"EARLY ALERT at {_clock(group.since)}"
+    elif group.alerts > 1:
+        title = f"ALERT, first raised at {_clock(group.since)}"
     names = [node["node"] for node in alert["nodes"]]
     text = f"  {title}: expected about {alert['expected']:,.0f} (score {alert['score']:g})."
     return f"{text} Rose most: {host_list(names, len(names))}" if names else text

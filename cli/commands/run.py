@@ -150,7 +150,7 @@ def run(
     refuse_overwriting(local, [*files, *[str(history)] * bool(history)])
     _warn_of_ignored(source, placement, state_dir, in_application=platform is not None)
     check(placement)
-    explainer = explaining.of_files(files, reading)
+    explainer = explaining.of_files(files, reading, history)
     if source.brokers:
         explainer = explaining.of_topic(
             source.brokers, source.topic, source.kafka_config, reading, source.lateness

@@ -54,8 +54,8 @@ class Baseline:
     def __init__(self, window_seconds: int, sensitivity: float) -> None:
         self._window_seconds = window_seconds
         self.threshold = scaled(_THRESHOLD, sensitivity)
-        self.expected = 0.0
-        """The forecast of the total for the window that was judged last."""
+        self.total = Verdict(0, 0, 0, 0)
+        """The verdict on the total of the window that was judged last."""
         self._restore({"windows": 0, "total": None, "group": None, "nodes": None})
 
     def observe(
@@ -79,7 +79,7 @@ class Baseline:
         noise, node_noise = _noises(triangles, variance, unit)
 
         total = self._total.observe(start, triangles, noise)
-        level, self.expected = total.clipped + 1, total.expected
+        level, self.total = total.clipped + 1, total
         usual, excess = self._nodes.observe(nodes, node_counts, level, node_noise, clip=warm)
         self._windows += 1
         if self._windows <= _NODE_WARM_UP:
@@ -113,7 +113,7 @@ class Baseline:
         nodes, node_counts = nodes[:high], counts[:high].tolist()
         noise, node_noise = _noises(triangles, variance, unit)
         total = self._total.judge(start, triangles, noise)
-        level, self.expected = max(total.clipped, total.expected) + 1, total.expected
+        level, self.total = max(total.clipped, total.expected) + 1, total
         usual, excess = self._nodes.observe(nodes, node_counts, level, node_noise, learn=False)
         gained = min(excess / 3, triangles)
         group = self._group.judge(start, gained, _GROUP_NOISE + float(unit))

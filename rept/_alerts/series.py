@@ -31,6 +31,8 @@ class Verdict(NamedTuple):
     score: float
     clipped: float
     """The value, cut down to the top of its usual range."""
+    usual: float
+    """`expected`, but lifted no higher than the recent values. It is shown, and judges nothing."""
 
 
 class Ranked:
@@ -122,7 +124,10 @@ class Series:
         )
         miss = sqrt(value + 1) - root
         clipped = min(value, (root + _CLIP_SCORE * spread) ** 2 - 1)
-        return Verdict(expected, miss / spread, clipped), miss / by_chance
+        if lift > 1:
+            recent = _median(list(self._values.values)[-self._ratios_kept :])
+            usual = min(expected, max(usual, recent))
+        return Verdict(expected, miss / spread, clipped, usual), miss / by_chance
 
     def observe(self, start: int, value: float, noise: float) -> Verdict:
         """Judge `value`, then learn it. `noise` is the least variance that one unit of it has."""

@@ -145,14 +145,14 @@ class Reporter:
         observed: Observed,
     ) -> None:
         if judge.is_ready(moment.start, observed):
-            record["ready"], record["expected"] = True, round(baseline.expected, 1)
+            record["ready"], record["expected"] = True, round(float(baseline.total.usual), 1)
         if (novelty := observed.novelty) and judge.knows_pairs(moment.start):
             record["new_edges"], record["new_triangles"] = novelty.edges, novelty.triangles
             record["new_exact"] = novelty.exact
         raised, complete = judge.judge(moment.start, observed), record["complete"]
         if record["alert"]:
             # An early alert has already scaled its hosts to a whole window.
-            forecast = baseline.expected if moment.until is None else 0
+            forecast = baseline.total.expected if moment.until is None else 0
             raised.append(surge_of(record["alert"], baseline.threshold, estimate.leading, forecast))
         repeated: Collection[str] = ()
         if raised or self.tracker.events:

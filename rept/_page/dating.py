@@ -1,7 +1,7 @@
 """Gives each row's events the time at which they were first raised."""
 
-from rept._alerts.events import Events
-from rept._page.rows import EventRow, WindowRow, event_of
+from rept._alerts.groups import AlertGroups
+from rept._page.rows import EventRow, WindowRow, group_of
 
 _MOST_REMEMBERED = 10_000
 
@@ -10,11 +10,11 @@ class Dating:
     """Takes each row once, in their order. The alerts of earlier releases become events."""
 
     def __init__(self) -> None:
-        self._alerts = Events()
+        self._alerts = AlertGroups()
         self._raised: dict[str, float | None] = {}
 
     def dated(self, row: WindowRow) -> WindowRow:
-        if alert := event_of(row, self._alerts):
+        if alert := group_of(row, self._alerts):
             row = row._replace(since=alert.since)
         if row.events is None:
             return row._replace(events=_alert_as_event(row))

@@ -4,7 +4,7 @@ import math
 from datetime import UTC, datetime
 from typing import Any, NamedTuple
 
-from rept._alerts.events import Event, Events
+from rept._alerts.groups import AlertGroup, AlertGroups
 from rept._model.escaping import printable
 from rept._model.schema import SCHEMA
 
@@ -155,12 +155,12 @@ def _event(event: dict[str, Any]) -> EventRow:
     )
 
 
-def event_of(row: WindowRow, events: Events) -> Event | None:
-    """The event that the row's alert belongs to. Give `events` each row once, in their order."""
+def group_of(row: WindowRow, groups: AlertGroups) -> AlertGroup | None:
+    """The group that the row's alert belongs to. Give `groups` each row once, in their order."""
     if row.alert is None:
         return None
     hosts = (node for node, *_ in row.alert[2])
-    return events.of(row.start or 0, row.end or 0, row.until, hosts)
+    return groups.of(row.start or 0, row.end or 0, row.until, hosts)
 
 
 def replaces(row: WindowRow, earlier: WindowRow | None) -> bool:

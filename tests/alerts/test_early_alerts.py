@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from support.answers import without
 
-from rept._alerts.events import Events
+from rept._alerts.groups import AlertGroups
 from rept._core.order import joined
 from rept._counting import count_batches
 from rept._model.edges import SECOND, EdgeBatch
@@ -43,7 +43,7 @@ def named(record):
 
 def events(records):
     """The start of each event."""
-    found, times = Events(), ("window_start", "window_end", "until")
+    found, times = AlertGroups(), ("window_start", "window_end", "until")
     return sorted(
         {
             found.of(*(seconds(record.get(name)) for name in times), named(record)).since

@@ -46,6 +46,14 @@ def test_the_first_twelve_windows_are_not_ready_and_raise_nothing():
     assert not any(record["events"] for record in records)
 
 
+def test_expected_does_not_overshoot_after_a_rise():
+    rows = routine(range(9), hosts=12) + routine(range(9, 24), hosts=30)
+    records = counted(rows, Settings())
+    assert records[9]["triangles"] != records[0]["triangles"]
+    for record in records[12:]:
+        assert record["expected"] <= max(each["triangles"] for each in records)
+
+
 @pytest.mark.parametrize("share", [1.0, 0.8])
 @pytest.mark.parametrize("mode", MODES, ids=str)
 def test_a_mesh_of_twelve_hours_is_one_event(mode, share):
