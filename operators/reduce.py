@@ -1,5 +1,6 @@
 """The `reduce` operator: sums the counters of all `count` shards into per-node estimates."""
 
+import math
 from collections.abc import Iterator
 
 from rept._core.plans import estimator_for
@@ -33,6 +34,8 @@ class ReduceStage:
                 continue
             running = window.until is not None
             nodes, summary = summarised(self._estimator, settings, partials, running=running)
+            if summary.observed and nodes:
+                summary.observed.trim(summary.leading[-1][1] if summary.leading else math.inf)
             summaries.append((window, summary))
             if nodes and self._layout.node_records and not running:
                 head = heading(settings.window_seconds, window.number, settings.slide_seconds)

@@ -10,6 +10,9 @@ from rept._signals.new_edges import NewEdges
 from rept._signals.new_triangles import NewTriangles, Watched
 from rept._windows.schedule import Stop
 
+_FEW = 1024
+"""Up to so many new edges are first checked for a triangle. In routine traffic they have none."""
+
 
 class LocalNovelty:
     """Does in one process what the job divides between its `distinct` and `count` boxes."""
@@ -32,7 +35,7 @@ class LocalNovelty:
         for window, new in self.edges.sift(pane, edges):
             if window not in self._open:
                 self._open[window] = OpenWindow(
-                    self._settings, self._estimator, repeated=True, peers=False
+                    self._settings, self._estimator, repeated=True, peers=False, few=_FEW
                 )
             self._open[window].add(new)
 

@@ -34,15 +34,15 @@ class OpenWindow:
     """Counts one window's edges. With `repeated`, they have not been through a repeat filter.
 
     With `peers`, it also finds the busiest hosts.
-    The counter is only built once there are more than a few edges, or a triangle among them.
+    The counter is only built once there are more than a `few` edges, or a triangle among them.
     """
 
     def __init__(
-        self, settings: Settings, estimator: Estimator, *, repeated: bool, peers: bool
+        self, settings: Settings, estimator: Estimator, *, repeated: bool, peers: bool, few: int = 0
     ) -> None:
         self._settings, self._estimator = settings, estimator
         self._repeated = repeated and not settings.assume_distinct
-        self._peers = peers
+        self._peers, self._few = peers, few or triangle_free.MOST_RECORDS
         self._first: list[EdgeBatch] = []
         self._edges = 0
         self._counter: WholeWindow | WindowCounter | None = None
@@ -57,7 +57,7 @@ class OpenWindow:
         """`tap` gets at least the edges that pass the filter, and none that a cap holds back."""
         self._first.append(edges)
         self._edges += len(edges)
-        is_tiny = self._edges <= triangle_free.MOST_RECORDS and self._counter is None
+        is_tiny = self._edges <= self._few and self._counter is None
         if tap and (is_tiny or self._settings.memory is None):
             tap(edges)
             tap = None

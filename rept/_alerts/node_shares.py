@@ -16,6 +16,7 @@ RISEN_SCORE = 3.5
 LEAST_RISEN = (1 + RISEN_SCORE / 2) ** 2 - 1
 """No node with a count up to this has risen, whatever its history."""
 
+_LEAST_GAIN = RISEN_SCORE**2
 _NODES_KEPT = 2 * CANDIDATES
 _LONGEST_KEY = 64
 _STEADY_NOISE = 0.15
@@ -85,11 +86,12 @@ class NodeHistory:
                 share = least_share
             usual.append((share, variance))
             expected = share * level
-            if count > expected:
+            # Since `noise` is at least 1, a smaller gain than this cannot pass the limit.
+            if (gain := count - expected) > 0 and gain * gain > _LEAST_GAIN * (expected + 1):
                 spread = _spread(expected, variance * level * level, noise)
                 limit = (sqrt(expected + 1) + RISEN_SCORE * spread) ** 2 - 1
                 if count > limit:
-                    excess += count - expected
+                    excess += gain
                     if clip:
                         count = limit
             if learn:

@@ -37,8 +37,11 @@ class NodeEstimates:
             return []
         least = np.partition(self.triangles, -count)[-count] if count < len(self) else 0
         rows = np.flatnonzero(self.triangles >= least)
+        # As `ranked`, but nearly in order already, and without a call for each node's sort key.
+        rows = rows[np.lexsort((self.keys[rows], -self.triangles[rows]))]
         names = names_of(self.keys[rows], self.names)
-        return ranked(list(zip(names, self.triangles[rows].tolist(), strict=True)))[:count]
+        order = sorted(zip((-self.triangles[rows]).tolist(), names, strict=True))
+        return [(name, -negated) for negated, name in order[:count]]
 
     def columns(self) -> dict[str, list]:
         """The fields of the node records, by falling estimate."""

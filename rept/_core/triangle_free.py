@@ -6,6 +6,7 @@ Every processor finds nothing in such a window, so its estimate follows from its
 from collections import defaultdict
 from functools import lru_cache
 
+from rept._core.capped.filter import SLICES
 from rept._core.capped.processor import FIXED_BYTES
 from rept._core.capped.shard import MOST_BYTES_PER_EDGE
 from rept._core.estimates import Summary, WindowEstimate, column_totals, reduce_window
@@ -23,8 +24,11 @@ def estimate_if_triangle_free(
     if settings.memory is not None:
         names = sum(4 * len(name) + 1 for name in edges.names.values())
         most = FIXED_BYTES + MOST_BYTES_PER_EDGE * len(edges) + names
-        # The filter's smallest slice holds 112 edges, and more would not be counted exactly.
-        if len(edges) > 112 or most > settings.shares.processor:
+        # Any slice of the filter may get all the edges. It holds one for each 10 bytes, or more.
+        if (
+            len(edges) > max(settings.shares.filter // (10 * SLICES), 100)
+            or most > settings.shares.processor
+        ):
             return None
     assume_distinct = settings.assume_distinct
     neighbours: defaultdict[int, set[int]] = defaultdict(set)

@@ -31,7 +31,8 @@ class Degrees:
     def of(cls, keys: Int64s, degree: Int64s, names: dict[int, str], *, running: bool) -> "Degrees":
         """The busiest of these hosts, with only their names. Among equals the lower key wins."""
         if running:
-            keys, degree = keys[rows := degree >= FEWEST_PEERS_NAMED], degree[rows]
+            rows = np.flatnonzero(degree >= FEWEST_PEERS_NAMED)
+            keys, degree = keys[rows], degree[rows]
         if len(keys) > (most := MOST_BUSIEST_RUNNING if running else MOST_BUSIEST):
             least = np.partition(degree, -most)[-most]
             above, tied = np.flatnonzero(degree > least), np.flatnonzero(degree == least)
@@ -96,6 +97,18 @@ class Observed:
             [counts for part in parts for counts in part.counts],
             next((part.novelty for part in parts if part.novelty), None),
         )
+
+    def trim(self, least_leading: float) -> None:
+        """Drops the counts of hosts that no signal can name, so that a message stays small.
+
+        `least_leading` is the fewest triangles of a host that `surge` looks at.
+        """
+        new = [key for key, *_ in self.novelty.hosts] if self.novelty else []
+        named = np.concatenate([self.busiest.keys, np.array(new, np.int64)])
+        for each in self.counts:
+            rows = np.isin(each.keys, named) | (each.triangles >= least_leading)
+            each.keys, each.triangles = each.keys[rows], each.triangles[rows]
+            each.degree = each.degree[rows]
 
     def host(self, key: int) -> tuple[float, int]:
         """A named host's triangles and peers, as far as they are known."""

@@ -3,8 +3,6 @@
 import json
 from collections.abc import Iterator, Sequence
 
-import numpy as np
-
 from rept._alerts.baseline import CANDIDATES, may_have_risen
 from rept._core.estimates import NodeEstimates, Summary, reduce_nodes
 from rept._core.plans import Estimator
@@ -58,20 +56,10 @@ def summarised(
         count = min(count, max(settings.top, may_have_risen(nodes.triangles)))
     summary.leading = nodes.leading(count)
     if settings.window_seconds is not None:
-        summary.observed = _observed(partials, nodes, summary, running=running)
+        busiest = [each.busiest for each in partials if each.busiest]
+        summary.observed = Observed(
+            Degrees.joined(busiest, running=running),
+            [HostCounts(nodes.keys, nodes.triangles, nodes.degree)],
+            next((each.novelty for each in partials if each.novelty), None),
+        )
     return nodes, summary
-
-
-def _observed(
-    partials: Sequence[Partial], nodes: NodeEstimates, summary: Summary, *, running: bool
-) -> Observed:
-    busiest = Degrees.joined([each.busiest for each in partials if each.busiest], running=running)
-    novelty = next((each.novelty for each in partials if each.novelty), None)
-    counts = HostCounts(nodes.keys, nodes.triangles, nodes.degree)
-    if len(nodes) > (CANDIDATES // 8 if running else 2 * CANDIDATES):
-        new = np.array([key for key, *_ in novelty.hosts] if novelty else [], np.int64)
-        rows = np.isin(nodes.keys, np.concatenate([busiest.keys, new]))
-        if summary.leading:
-            rows |= nodes.triangles >= summary.leading[-1][1]
-        counts = HostCounts(nodes.keys[rows], nodes.triangles[rows], nodes.degree[rows])
-    return Observed(busiest, [counts], novelty)

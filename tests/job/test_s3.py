@@ -23,7 +23,9 @@ RUN = ["run", "--brokers", "127.0.0.1:9"]  # the state is checked first
 
 def test_what_keeps_it_from_the_store_is_named(store):
     def refusal(uri, *options, status=1, **env):
-        arguments = [*RUN, "--state-dir", uri, *store.options, *options]
+        # One for each key, since a repeated option earns a warning.
+        settings = {option.partition("=")[0]: option for option in [*store.options, *options]}
+        arguments = [*RUN, "--state-dir", uri, *settings.values()]
         line = error_of(*arguments, status=status, env=os.environ | env)
         assert SECRET not in line
         return line
