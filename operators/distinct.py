@@ -152,6 +152,7 @@ class DistinctStage:
             "memory_bytes": self._hold.nbytes + self._filters.nbytes,
             "state_bytes": self._journal.nbytes + (self._new.state_bytes if self._new else 0),
             "history_bytes": self._new.nbytes if self._new else 0,
+            "pair_state_bytes": self._new.pair_state_bytes if self._new else 0,
             "pairs": self._new.pairs if self._new else 0,
         }
 

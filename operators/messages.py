@@ -104,6 +104,7 @@ class DistinctStatus:
     open_transaction: OpenTransaction | None = None
     history_bytes: int = 0
     pairs: int = 0
+    pair_state_bytes: int = 0
 
 
 @dataclass

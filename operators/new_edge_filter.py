@@ -103,7 +103,13 @@ class NewEdgeFilter:
 
     @property
     def state_bytes(self) -> int:
-        return self._pairs.nbytes + self._logs.nbytes
+        """The journal of the open windows' filters."""
+        return self._logs.nbytes
+
+    @property
+    def pair_state_bytes(self) -> int:
+        """The journal of the memory of pairs, which outlives the windows."""
+        return self._pairs.nbytes
 
     @property
     def pairs(self) -> int:

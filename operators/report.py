@@ -151,6 +151,7 @@ class ReportStage:
             "memory_bytes": sum(status.memory_bytes for status in both),
             "memory_cap_bytes": self._settings.memory or 0,
             "history_bytes": sum(status.history_bytes for status in both),
+            "pair_state_bytes": sum(status.pair_state_bytes for status in filters),
             "pairs": sum(status.pairs for status in filters),
             "state_bytes": sum(status.state_bytes for status in both),
             "open_windows": max((status.open_windows for status in filters), default=0),
